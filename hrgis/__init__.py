@@ -1,0 +1,31 @@
+"""Mechanistic home ranges from habitat rasters and collar data.
+
+The names in ``__all__`` are the public interface. Every submodule is private and may change.
+Names load on first use, which keeps ``import hrgis`` and ``hrgis --help`` quick.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "InputError": "_errors",
+    "ConvergenceError": "_errors",
+    "HrgisWarning": "_errors",
+    "set_threads": "_runtime",
+    "Grid": "landscape.grid",
+    "UtilizationDistribution": "utilization.distribution",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hrgis' has no attribute {name!r}")
+    return getattr(import_module(f"hrgis.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,91 @@
+"""Independent jobs, run here or on a Dask cluster with the same results in the same order."""
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from hrgis._errors import HrgisWarning, InputError, warn
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
+
+_CONNECT_SECONDS = 10
+
+
+def require_dask() -> None:
+    """Explain how to get Dask, if it is missing."""
+    try:
+        import distributed  # noqa: F401
+    except ImportError:
+        raise InputError(
+            "--tiled and --scheduler need Dask, which is not installed. In the hrgis folder, run: "
+            'python -m pip install ".[dask]"'
+        ) from None
+
+
+@contextmanager
+def connect(scheduler: str) -> Iterator[Any]:
+    """A client of the running scheduler at this address."""
+    require_dask()
+    from distributed import Client
+
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler!r} ({error}). Give the address that "
+            "`dask scheduler` prints, or leave out --scheduler to work on this machine."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"The Dask scheduler at {scheduler} has no workers. Start one with "
+                f"`dask worker {scheduler}`."
+            ) from None
+        yield client
+
+
+def spread(
+    function: Callable[[_In], _Out], items: Iterable[_In], scheduler: str | None = None
+) -> Iterator[_Out]:
+    """Yield ``function(item)`` for each item in order, holding only a few results at a time.
+
+    With a `scheduler` the calls run on its workers, so `function` and the items must pickle.
+    `function` is sent once: bind large shared data to it with `functools.partial`. Warnings
+    from the workers are issued again here.
+    """
+    if scheduler is None:
+        yield from map(function, items)
+        return
+    from dask import delayed
+
+    with connect(scheduler) as client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        # A computed value, unlike a scattered one, survives the loss of the worker that holds it.
+        shared = client.compute(delayed(function, traverse=False, pure=False))
+        room = 2 * sum(client.nthreads().values())
+        running: deque[Any] = deque()
+        for item in items:
+            running.append(client.submit(_call, shared, item, pure=False))
+            if len(running) >= room:
+                yield _collect(running.popleft())
+        while running:
+            yield _collect(running.popleft())
+
+
+def _call(function: Callable[[_In], _Out], item: _In) -> tuple[_Out, list[str]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", HrgisWarning)
+        result = function(item)
+    return result, [str(w.message) for w in caught if w.category is HrgisWarning]
+
+
+def _collect(future: Any) -> Any:
+    result, sentences = future.result()
+    for sentence in sentences:
+        warn(sentence)
+    return result

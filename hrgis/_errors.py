@@ -1,0 +1,65 @@
+"""The two errors and the one warning that hrgis raises, and the checks that everything shares."""
+
+import difflib
+import math
+import numbers
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that hrgis cannot use. The message names the cause and the fix."""
+
+
+class ConvergenceError(RuntimeError):
+    """An iteration that did not reach its tolerance. The message says what it did reach."""
+
+
+class HrgisWarning(UserWarning):
+    """Something to know before trusting a result. Commands list these in ``summary.json``."""
+
+
+def warn(sentence: str) -> None:
+    """Issue a `HrgisWarning`."""
+    warnings.warn(sentence, HrgisWarning, stacklevel=3)
+
+
+def suggest(word: object, known: Iterable[object]) -> str:
+    """End a message about an unknown word with the nearest known one and the choices.
+
+    >>> suggest("gama", ["gamma", "disc"])
+    "Did you mean 'gamma'? The choices are: gamma, disc."
+    """
+    choices = [str(choice) for choice in known]
+    nearest = difflib.get_close_matches(str(word).lower(), choices, n=1, cutoff=0.5)
+    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}The choices are: {', '.join(choices) or 'none'}."
+
+
+def choice(value: object, what: str, known: Iterable[str]) -> str:
+    """Return `value` if it is one of `known`."""
+    choices = list(known)
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"Unknown {what} {value!r}. {suggest(value, choices)}")
+    return value
+
+
+def number(
+    value: object, what: str, *, above: float | None = None, least: float | None = None
+) -> float:
+    """Return `value` as a float if it is a finite number in range."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number, not {value!r}.")
+    result = float(value)
+    if above is not None and result <= above:
+        raise InputError(f"{what} must be greater than {above:g}, not {result:g}.")
+    if least is not None and result < least:
+        raise InputError(f"{what} must be at least {least:g}, not {result:g}.")
+    return result
+
+
+def count(value: object, what: str, *, least: int = 0) -> int:
+    """Return `value` as an int if it is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)

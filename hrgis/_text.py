@@ -1,0 +1,83 @@
+"""Users' words in and out: durations to read, and names to keep harmless."""
+
+import hashlib
+import re
+from collections.abc import Iterable
+from datetime import timedelta
+
+from hrgis._errors import InputError
+
+_SECONDS = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
+    **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0),
+    **dict.fromkeys(["d", "day", "days"], 86400.0),
+    **dict.fromkeys(["w", "week", "weeks"], 7 * 86400.0),
+    **dict.fromkeys(["mo", "month", "months"], 30 * 86400.0),
+    **dict.fromkeys(["y", "yr", "year", "years"], 365 * 86400.0),
+}
+_PART = r"\s*(\d{1,9}(?:\.\d*)?|\.\d+)\s*([a-zA-Z]+)\s*"
+_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+
+
+def parse_duration(value: object, what: str) -> timedelta:
+    """Read a length of time. A month is 30 days and a year 365.
+
+    >>> parse_duration("1h 30min", "interval")
+    datetime.timedelta(seconds=5400)
+    """
+    if isinstance(value, timedelta) and value >= timedelta(0):
+        return value
+    if isinstance(value, str) and re.fullmatch(f"(?:{_PART})+", value):
+        parts = re.findall(_PART, value)
+        # A capital M is a month to some and a minute to others.
+        if all(unit.lower() in _SECONDS and unit != "M" for _, unit in parts):
+            seconds = sum(float(amount) * _SECONDS[unit.lower()] for amount, unit in parts)
+            if seconds < timedelta.max.total_seconds():
+                return timedelta(seconds=seconds)
+    raise InputError(
+        f'{what} must be a length of time with its unit, such as "15min", "6h" or "30d", '
+        f"not {value!r}."
+    )
+
+
+def format_duration(duration: timedelta) -> str:
+    """Write a duration exactly, as `parse_duration` reads it.
+
+    >>> format_duration(timedelta(minutes=360))
+    '6h'
+    """
+    seconds = duration.total_seconds()
+    for unit in ("d", "h", "min"):
+        if seconds and seconds % _SECONDS[unit] == 0:
+            return f"{seconds / _SECONDS[unit]:.0f}{unit}"
+    return f"{seconds:.6f}".rstrip("0").rstrip(".") + "s"
+
+
+def rough_duration(seconds: float) -> str:
+    """Write a duration for a reader.
+
+    >>> rough_duration(86400 * 41.26)
+    '41.3 days'
+    """
+    for unit, least in (("years", 2), ("days", 2), ("hours", 2), ("minutes", 2)):
+        if seconds >= least * _SECONDS[unit]:
+            return f"{seconds / _SECONDS[unit]:.3g} {unit}"
+    return f"{seconds:.3g} seconds"
+
+
+def file_names(names: Iterable[str]) -> dict[str, str]:
+    """A part of a file name for each name: safe on every system, and distinct in any letter case.
+
+    >>> file_names(["F1", "../x"])
+    {'F1': 'F1', '../x': 'x-d6b96a'}
+    """
+    result: dict[str, str] = {}
+    taken: set[str] = set()
+    for name in names:
+        part = re.sub(r"[^\w\- ]+", "_", name)[:48].strip("_- ")
+        if part != name or not part or part.casefold() in taken or _DEVICES.fullmatch(part):
+            part = f"{part or 'id'}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+        result[name] = part
+        taken.add(part.casefold())
+    return result

@@ -1,0 +1,1 @@
+"""Model to distribution, by Mesa agents."""

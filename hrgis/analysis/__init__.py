@@ -1,0 +1,1 @@
+"""What builds on the model: comparison, validation, scenarios, uncertainty."""

@@ -1,0 +1,1 @@
+"""Options in, a few public calls, a summary out."""

@@ -1,0 +1,113 @@
+"""The results folder: filled whole or not at all, and never at the cost of the user's files."""
+
+import json
+import shutil
+import signal
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from hrgis._errors import InputError
+
+SUMMARY = "summary.json"
+_PARTIAL = ".hrgis-partial-"
+# What QGIS and GDAL leave beside a result, and would wrongly apply to its successor.
+_SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm")
+
+
+class ResultsFolder:
+    """Results are written to `stage`, a hidden folder inside `path`, and moved up by `publish`."""
+
+    def __init__(self, path: Path, overwrite: bool) -> None:
+        self.path = path.resolve()
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"--out {path} is a file. Give a folder.")
+        if not overwrite and any(not p.name.startswith(_PARTIAL) for p in self.path.glob("*")):
+            raise InputError(
+                f"--out {path} already holds files. Choose another folder, or add --overwrite to "
+                "replace hrgis's earlier results there."
+            )
+        self._earlier = self._earlier_results()
+        self._made = [p for p in (self.path, *self.path.parents) if not p.exists()]
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self.stage = Path(tempfile.mkdtemp(prefix=_PARTIAL, dir=self.path))
+        except OSError as error:
+            raise InputError(
+                f"--out {path} cannot be written to ({error.strerror}). Choose another folder."
+            ) from None
+
+    def _earlier_results(self) -> set[Path]:
+        """The files that the summary in this folder lists, if hrgis wrote it."""
+        try:
+            summary = json.loads((self.path / SUMMARY).read_text(encoding="utf-8"))
+            names = [SUMMARY, *summary["files"]] if summary["program"] == "hrgis" else []
+            files = {self.path / f"{name}{end}" for name in names for end in ("", *_SIDECARS)}
+        except (OSError, ValueError, KeyError, TypeError):
+            return set()
+        return {p for p in files if p.is_file() and p.parent.resolve().is_relative_to(self.path)}
+
+    def protect(self, inputs: Iterable[Path]) -> None:
+        """Refuse to replace results that this very command reads."""
+        for path in inputs:
+            if path.resolve() in self._earlier:
+                raise InputError(
+                    f"{path} is an input, and --overwrite would remove it with the other earlier "
+                    f"results in {self.path}. Choose another --out."
+                )
+
+    def staged(self) -> list[str]:
+        """The names of the results so far."""
+        files = (p for p in self.stage.rglob("*") if p.is_file())
+        return sorted(p.relative_to(self.stage).as_posix() for p in files)
+
+    def publish(self) -> None:
+        """Swap the staged results for the earlier ones, undoing every move if one fails."""
+        names = sorted(self.staged(), key=lambda name: name == SUMMARY)
+        for target in (self.path / name for name in names):
+            if (target.exists() or target.is_symlink()) and target not in self._earlier:
+                raise InputError(
+                    f"{target} is in the way, and is not an earlier result of hrgis, so "
+                    "--overwrite leaves it alone. Move it, or choose another --out."
+                )
+        moves = [(old, self.stage / f".old-{i}") for i, old in enumerate(self._earlier)]
+        moves += [(self.stage / name, self.path / name) for name in names]
+        done: list[tuple[Path, Path]] = []
+        with _uninterrupted():
+            try:
+                for source, target in moves:
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    source.rename(target)
+                    done.append((source, target))
+            except OSError as error:
+                for source, target in reversed(done):
+                    target.rename(source)
+                raise InputError(
+                    f"The results cannot be put in place ({error}). Close any program that has "
+                    "them open, or choose another --out."
+                ) from None
+            emptied = {p for old in self._earlier for p in old.parents if self.path in p.parents}
+            _remove_if_empty(sorted(emptied, reverse=True))
+
+    def close(self) -> None:
+        """Remove the stage, and any folder made for results that never came."""
+        with _uninterrupted():
+            shutil.rmtree(self.stage, ignore_errors=True)
+            _remove_if_empty(self._made)
+
+
+def _remove_if_empty(folders: Iterable[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    handlers = {s: signal.signal(s, signal.SIG_IGN) for s in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)

@@ -1,0 +1,1 @@
+"""Files out: rasters, vectors, styles, the QGIS project, figures, the report."""

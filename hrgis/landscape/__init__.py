@@ -1,0 +1,1 @@
+"""Rasters in: the grid and aligned layers."""

@@ -1,0 +1,168 @@
+"""The grid: the only place where map coordinates (x, y) and array indices [row, column] meet."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from affine import Affine
+from numpy.typing import ArrayLike
+from pyproj import CRS
+
+from hrgis._errors import InputError, count, number
+from hrgis._types import Bools, Floats, Ints
+from hrgis.landscape.crs import metres_per_unit, parse_crs, same_crs
+
+
+@dataclass(frozen=True, init=False)
+class Grid:
+    """A north-up grid of equal cells in a projected coordinate system.
+
+    Parameters
+    ----------
+    shape
+        (rows, columns), or (cells,) for a one-dimensional landscape, which is held as one row.
+    cell
+        The cell size in map units: one number, or (width, height).
+    west, north
+        The top left corner. By default the bottom left corner is at (0, 0).
+    crs
+        Anything that pyproj reads. Without one, map units are metres.
+
+    Examples
+    --------
+    >>> Grid((2, 3), 10.0).bounds
+    (0.0, 0.0, 30.0, 20.0)
+    """
+
+    shape: tuple[int, int]
+    cell: tuple[float, float]
+    west: float
+    north: float
+    crs: CRS | None
+    is_line: bool
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        cell: float | tuple[float, float] = 1.0,
+        west: float = 0.0,
+        north: float | None = None,
+        crs: object = None,
+        *,
+        is_line: bool = False,
+    ) -> None:
+        if len(shape) not in (1, 2):
+            raise InputError(f"A grid has one or two dimensions, not the shape {shape}.")
+        rows, columns = (count(n, "A grid's size", least=1) for n in (1, *shape)[-2:])
+        sizes = cell if isinstance(cell, tuple | list) else (cell, cell)
+        if len(sizes) != 2:
+            raise InputError(f"The cell size must be a number or (width, height), not {cell!r}.")
+        width, height = (number(size, "The cell size", above=0) for size in sizes)
+        system = None if crs is None else parse_crs(crs)
+        if system is not None and system.is_geographic:
+            raise InputError("A grid needs a projected CRS, not degrees. Use the local UTM zone.")
+        vars(self).update(
+            shape=(rows, columns),
+            cell=(width, height),
+            west=number(west, "west"),
+            north=rows * height if north is None else number(north, "north"),
+            crs=system,
+            is_line=is_line or len(shape) == 1,
+        )
+
+    @classmethod
+    def from_bounds(
+        cls,
+        bounds: tuple[float, float, float, float],
+        cell: float | tuple[float, float],
+        crs: object = None,
+    ) -> Grid:
+        """The smallest grid that covers (west, south, east, north) from its top left corner."""
+        west, south, east, north = bounds
+        if not (west < east and south < north):
+            raise InputError(f"Bounds must be [west, south, east, north], not {list(bounds)}.")
+        width, height = cls((1, 1), cell).cell
+        spans = (north - south) / height, (east - west) / width
+        return cls(tuple(max(1, math.ceil(n - 1e-6)) for n in spans), cell, west, north, crs)
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """(west, south, east, north) in map units."""
+        rows, columns = self.shape
+        south, east = self.north - rows * self.cell[1], self.west + columns * self.cell[0]
+        return self.west, south, east, self.north
+
+    @property
+    def transform(self) -> Affine:
+        """The affine map from (column, row) to (x, y), as rasterio takes it."""
+        return Affine(self.cell[0], 0.0, self.west, 0.0, -self.cell[1], self.north)
+
+    @property
+    def unit_m(self) -> float:
+        """Metres in one map unit."""
+        return metres_per_unit(self.crs)
+
+    @property
+    def cell_m(self) -> tuple[float, float]:
+        """A cell's (width, height) in metres."""
+        return self.cell[0] * self.unit_m, self.cell[1] * self.unit_m
+
+    @property
+    def cell_km2(self) -> float:
+        """A cell's area in km²."""
+        return math.prod(self.cell_m) / 1e6
+
+    def centres(self) -> tuple[Floats, Floats]:
+        """x of each column's centre, and y of each row's."""
+        return self._xy(np.arange(self.shape[0]) + 0.5, np.arange(self.shape[1]) + 0.5)
+
+    def sample(self, values: Floats, x: ArrayLike, y: ArrayLike) -> Floats:
+        """The cell value under each point; NaN for a point off the grid."""
+        row, column, inside = self._cells(x, y)
+        return np.where(inside, values[row, column], np.nan)
+
+    def _xy(self, row: ArrayLike, column: ArrayLike) -> tuple[Floats, Floats]:
+        """(x, y) of fractional indices; a cell's centre is at index + 0.5."""
+        return (
+            self.west + np.asarray(column, dtype=float) * self.cell[0],
+            self.north - np.asarray(row, dtype=float) * self.cell[1],
+        )
+
+    def _indices(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """Fractional (row, column) of points: the inverse of `_xy`."""
+        return (
+            (self.north - np.asarray(y, dtype=float)) / self.cell[1],
+            (np.asarray(x, dtype=float) - self.west) / self.cell[0],
+        )
+
+    def _cells(self, x: ArrayLike, y: ArrayLike) -> tuple[Ints, Ints, Bools]:
+        """(row, column, inside) of points. Points outside get cell [0, 0]: mask them."""
+        row, column = self._indices(x, y)
+        inside = (row >= 0) & (row < self.shape[0]) & (column >= 0) & (column < self.shape[1])
+        return np.where(inside, row, 0).astype(int), np.where(inside, column, 0).astype(int), inside
+
+    def _window(self, rows: slice, columns: slice) -> Grid:
+        """The part of the grid in these index ranges."""
+        west, north = self._xy(rows.start, columns.start)
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        return replace(self, shape=shape, west=float(west), north=float(north))
+
+    def _refined(self, down: int, across: int) -> Grid:
+        """The same ground with each cell split into `down` by `across`."""
+        shape = self.shape[0] * down, self.shape[1] * across
+        return replace(self, shape=shape, cell=(self.cell[0] / across, self.cell[1] / down))
+
+    def _matches(self, other: Grid) -> bool:
+        """Whether both have the same cells, to a millionth of one."""
+        return (
+            self.shape == other.shape
+            and np.allclose(self.bounds, other.bounds, rtol=0, atol=1e-6 * min(self.cell))
+            and same_crs(self.crs, other.crs)
+        )

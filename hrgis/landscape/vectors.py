@@ -1,0 +1,61 @@
+"""Vector files in: the one way that points, lines and polygons are opened."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import pyogrio
+from pyproj import CRS
+
+from hrgis._errors import InputError, suggest
+from hrgis._types import PathLike
+from hrgis.landscape.crs import same_crs
+
+_LAYER_MARK = "|layername="  # as QGIS writes a layer's source
+
+
+def split_layer(source: PathLike) -> tuple[Path, str | None]:
+    """The file, and the layer if the source is ``file.gpkg|layername=roads``."""
+    file, _, layer = str(source).partition(_LAYER_MARK)
+    return Path(file), layer or None
+
+
+def read_vector(source: PathLike | gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Every feature of a vector file, as it is stored."""
+    if isinstance(source, gpd.GeoDataFrame):
+        return source
+    path, layer = split_layer(source)
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    try:
+        layers = [name for name, geometry in pyogrio.list_layers(path) if geometry is not None]
+        if not layers:
+            raise InputError(f"{path} holds no geometry. Give a file of points, lines or polygons.")
+        if layer is None and len(layers) > 1:
+            raise InputError(
+                f"{path} has several layers ({', '.join(layers)}). Name one, as in "
+                f'"{path}{_LAYER_MARK}{layers[0]}".'
+            )
+        if layer is not None and layer not in layers:
+            raise InputError(f"{path} has no layer {layer!r}. {suggest(layer, layers)}")
+        return gpd.read_file(path, layer=layer or layers[0])
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise InputError(
+            f"{path} cannot be read as a vector file ({error}). Save it as a GeoPackage, "
+            "shapefile or GeoJSON."
+        ) from None
+
+
+def read_shapes(source: PathLike | gpd.GeoDataFrame, crs: CRS | None) -> gpd.GeoDataFrame:
+    """The features that have a shape, flat, valid and in `crs`."""
+    name = "The GeoDataFrame" if isinstance(source, gpd.GeoDataFrame) else str(source)
+    features = read_vector(source)
+    features = features[~(features.geometry.isna() | features.geometry.is_empty)]
+    if features.empty:
+        raise InputError(f"{name} has no features. In QGIS, save the layer's edits first.")
+    if crs is not None and not same_crs(features.crs, crs):
+        if features.crs is None:
+            raise InputError(f"{name} has no CRS. Assign one, in QGIS with 'Assign projection'.")
+        features = features.to_crs(crs)
+    if not all(abs(edge) < float("inf") for edge in features.total_bounds):
+        raise InputError(f"{name} has coordinates that do not fit its CRS. Assign the right one.")
+    return features.set_geometry(features.geometry.force_2d().make_valid())

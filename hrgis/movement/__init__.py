@@ -1,0 +1,1 @@
+"""The movement model: preference, step distributions, its file."""

@@ -1,0 +1,1 @@
+"""Collar files in: relocations and steps."""

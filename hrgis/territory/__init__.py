@@ -1,0 +1,1 @@
+"""Packs that divide a landscape by scent and prey (Eq. 2-3)."""

@@ -1,0 +1,1 @@
+"""The distribution, its measures, and the KDE and MCP baselines."""

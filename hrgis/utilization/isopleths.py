@@ -1,0 +1,64 @@
+"""Isopleths: the smallest set of cells that holds a given share of the mass, ties included."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hrgis._errors import InputError, number
+from hrgis._types import Bools, Floats
+from hrgis.landscape.grid import Grid
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import shapely
+
+LEVELS = (0.5, 0.95)
+TIES = 1e-6  # cells this close to the threshold, relatively, count as tied with it
+ROUNDING = 1e-12  # a share this close to the level counts as reaching it
+
+
+def check_levels(levels: Iterable[float]) -> list[float]:
+    """The distinct levels, in the order given."""
+    checked = list(dict.fromkeys(number(level, "An isopleth level") for level in levels))
+    if not checked or not all(0 < level <= 1 for level in checked):
+        raise InputError(
+            f"Isopleth levels are shares between 0 and 1, such as 0.5,0.95, not {checked}."
+        )
+    return checked
+
+
+def thresholds(values: Floats, levels: Iterable[float]) -> list[float]:
+    """For each level, the value at or above which a cell is in the isopleth."""
+    ranked = np.sort(values[values > 0])[::-1]
+    held = np.cumsum(ranked)
+    return [
+        float(ranked[-1 if level == 1 else np.searchsorted(held, (level - ROUNDING) * held[-1])])
+        * (1 - TIES)
+        for level in check_levels(levels)
+    ]
+
+
+def outline(inside: Bools, grid: Grid) -> shapely.MultiPolygon:
+    """The exact outline of a set of cells."""
+    import shapely
+    from rasterio.features import shapes
+
+    # Connectivity 8 would give invalid polygons.
+    found = shapes(inside.astype(np.uint8), mask=inside, connectivity=4, transform=grid.transform)
+    return shapely.MultiPolygon([shapely.geometry.shape(polygon) for polygon, _ in found])
+
+
+def polygons(values: Floats, grid: Grid, levels: Iterable[float]) -> gpd.GeoDataFrame:
+    """A table of ``level``, ``mass``, ``area_km2`` and the outline."""
+    import geopandas as gpd
+
+    levels = check_levels(levels)
+    rows = []
+    for level, threshold in zip(levels, thresholds(values, levels), strict=True):
+        inside = values >= threshold
+        area = np.count_nonzero(inside) * grid.cell_km2
+        rows.append((level, float(values[inside].sum()), area, outline(inside, grid)))
+    return gpd.GeoDataFrame(rows, columns=["level", "mass", "area_km2", "geometry"], crs=grid.crs)
