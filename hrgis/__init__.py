@@ -16,6 +16,10 @@ _HOMES = {
     "set_threads": "_runtime",
     "Grid": "landscape.grid",
     "UtilizationDistribution": "utilization.distribution",
+    "Relocations": "telemetry.relocations",
+    "read_relocations": "telemetry.relocations",
+    "kde": "utilization.baselines",
+    "mcp": "utilization.baselines",
 }
 
 __all__ = sorted(_HOMES)

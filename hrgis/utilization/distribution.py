@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hrgis._errors import InputError
 from hrgis._types import Floats, PathLike
 from hrgis.landscape.grid import Grid
-from hrgis.utilization import isopleths
+from hrgis.utilization.isopleths import LEVELS, polygons, thresholds
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -97,12 +97,12 @@ class UtilizationDistribution:
 
     def area_km2(self, level: float = 0.95) -> float:
         """The area of the isopleth at `level`."""
-        (threshold,) = isopleths.thresholds(self.values, [level])
+        (threshold,) = thresholds(self.values, [level])
         return int(np.count_nonzero(self.values >= threshold)) * self.grid.cell_km2
 
-    def isopleths(self, levels: Iterable[float] = isopleths.LEVELS) -> gpd.GeoDataFrame:
+    def isopleths(self, levels: Iterable[float] = LEVELS) -> gpd.GeoDataFrame:
         """One polygon for each level, with its ``area_km2`` and the ``mass`` it really holds."""
-        return isopleths.polygons(self.values, self.grid, levels)
+        return polygons(self.values, self.grid, levels)
 
     def to_geotiff(self, path: PathLike) -> Path:
         """Write a Cloud Optimized GeoTIFF, with a QGIS style beside it."""
@@ -110,7 +110,7 @@ class UtilizationDistribution:
 
         return write_distribution(self, Path(path))
 
-    def plot(self, ax: Axes | None = None, *, levels: Iterable[float] = isopleths.LEVELS) -> Axes:
+    def plot(self, ax: Axes | None = None, *, levels: Iterable[float] = LEVELS) -> Axes:
         """Draw the distribution and its isopleths, on `ax` or a new figure."""
         from hrgis.export.maps import plot_distribution
 
