@@ -20,6 +20,20 @@ _HOMES = {
     "read_relocations": "telemetry.relocations",
     "kde": "utilization.baselines",
     "mcp": "utilization.baselines",
+    "Layer": "landscape.layers",
+    "Derived": "landscape.layers",
+    "Steps": "movement.steps",
+    "Centre": "movement.preference",
+    "Barrier": "movement.barriers",
+    "MovementModel": "movement.model",
+    "steady_state": "solve.steady",
+    "analytic_steady_state": "solve.analytic",
+    "transient": "solve.transient",
+    "relaxation_time": "solve.relaxation",
+    "drift_and_diffusion": "solve.diffusion",
+    "HomeRangeModel": "agents.world",
+    "Animal": "agents.animal",
+    "compare": "analysis.comparison",
 }
 
 __all__ = sorted(_HOMES)

@@ -32,6 +32,12 @@ def crs_label(crs: CRS | None) -> str:
     return ":".join(authority) if authority else crs.name
 
 
+def crs_text(crs: CRS) -> str:
+    """The shortest text that `parse_crs` reads back as this very system."""
+    authority = crs.to_authority(min_confidence=100)
+    return ":".join(authority) if authority else crs.to_wkt()
+
+
 def same_crs(a: CRS | None, b: CRS | None) -> bool:
     """Whether (x, y) means the same place in both."""
     if a is None or b is None:

@@ -1,0 +1,74 @@
+"""Reading the TOML files that people edit."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from hrgis._errors import InputError, suggest
+
+
+def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
+    """The file's tables, once its ``format`` is known to be one that this version reads."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"The file cannot be opened ({error.strerror}). Check the path.") from None
+    try:
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    try:
+        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"This is not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
+            "point, and paths forward slashes."
+        ) from None
+    version = document.pop("format", None)
+    if type(version) is not int or version < 1:
+        found = "is missing" if version is None else f"cannot be {version!r}"
+        raise InputError(f"`format` {found}. Begin the file with: format = {newest_format}")
+    if version > newest_format:
+        raise InputError(
+            f"The file has format = {version}, and this hrgis reads up to {newest_format}. "
+            "Upgrade hrgis."
+        )
+    return document
+
+
+def table(
+    value: object, needed: Iterable[str] = (), optional: Iterable[str] | None = ()
+) -> dict[str, Any]:
+    """A copy of a table that has every `needed` key; ``optional=None`` allows any others."""
+    if not isinstance(value, dict):
+        raise InputError(f"This must be a table of keys and values, not {value!r}.")
+    needed = list(needed)
+    if optional is not None:
+        known = [*needed, *optional]
+        for key in value:
+            if key not in known:
+                raise InputError(f"Unknown key {key!r}. {suggest(key, known)}")
+    for key in needed:
+        if key not in value:
+            raise InputError(f"`{key}` is missing. Add it.")
+    return dict(value)
+
+
+def read_path(value: object, folder: Path) -> Path:
+    """A path written in a file that lies in `folder`."""
+    if not isinstance(value, str) or not value or not value.isprintable():
+        raise InputError(f"A path must be text in quotes, with forward slashes, not {value!r}.")
+    return Path(os.path.normpath(folder.resolve() / Path(value.replace("\\", "/")).expanduser()))
+
+
+def write_path(path: Path, folder: Path) -> str:
+    """A path as a file in `folder` should hold it: relative, unless it is on another drive."""
+    path = path.parent.resolve() / path.name
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:
+        return path.as_posix()

@@ -1,0 +1,265 @@
+"""A landscape: named layers, read and aligned on one grid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import CRS
+
+from hrgis._errors import InputError, choice, number, suggest
+from hrgis._runtime import require_memory
+from hrgis._types import Bools, Floats
+from hrgis.landscape import rasters
+from hrgis.landscape.crs import crs_label, parse_crs, transform, true_crs
+from hrgis.landscape.derived import derive
+from hrgis.landscape.grid import Grid
+from hrgis.landscape.layers import Derived, Layer
+
+GridSetting = Grid | Mapping[str, Any] | None
+GRID_KEYS = ("like", "crs", "cell", "bounds")
+MOST_CLASSES = 1000
+TOO_LARGE = "Use `hrgis solve --tiled`, or a coarser grid: [grid] cell = ... in the model file."
+
+
+@contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Put `place` before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def as_layers(layers: Mapping[str, Any]) -> dict[str, Layer]:
+    """Each as a `Layer`, marked categorical if a recipe reads classes from it."""
+    if not isinstance(layers, Mapping) or not layers:
+        raise InputError('A landscape needs at least one layer, as {"name": Layer(...)}.')
+    found = {name: it if isinstance(it, Layer) else Layer(it) for name, it in layers.items()}
+    for name, layer in found.items():
+        if isinstance(recipe := layer.source, Derived) and recipe.of is not None:
+            if recipe.of not in found:
+                raise InputError(
+                    f"Layer {name!r} is derived from {recipe.of!r}, which is not a layer. "
+                    f"{suggest(recipe.of, found)}"
+                )
+            source = found[recipe.of]
+            if recipe.classes is not None and source.beta is None and not source.direct:
+                found[recipe.of] = replace(source, categorical=True)
+    return found
+
+
+def find_grid(layers: Mapping[str, Layer], setting: GridSetting) -> tuple[Grid, CRS | None]:
+    """The grid, and the CRS in which users give coordinates: that of the first raster."""
+    files = [layer.source for layer in layers.values() if layer._is_raster]
+    if isinstance(setting, Grid):
+        return setting, rasters.raster_crs(files[0]) if files else setting.crs
+    setting = dict(setting or {})
+    for key in setting:
+        choice(key, "[grid] key", GRID_KEYS)
+    like = files[:1]
+    if "like" in setting:
+        names = [name for name, layer in layers.items() if layer._is_raster]
+        like = [layers[choice(setting["like"], "[grid] like: raster layer", names)].source]
+    crs = parse_crs(setting["crs"], "[grid] crs") if "crs" in setting else None
+    if crs is not None and crs.is_geographic:
+        raise InputError("[grid] crs must be projected, not in degrees. Use the local UTM zone.")
+    if like:
+        grid = rasters.raster_grid(like[0], crs)
+        bounds, cell, crs, unit = grid.bounds, grid.cell, grid.crs, grid.unit_m
+    elif crs is None or not {"cell", "bounds"} <= set(setting):
+        raise InputError(
+            "No layer is a raster file, so the grid is unknown. Give a Grid, or a [grid] table "
+            "with crs, cell and bounds."
+        )
+    else:
+        unit = Grid((1, 1), crs=crs).unit_m
+    if "bounds" in setting:
+        west, south, east, north = _numbers(setting["bounds"], 4, "[west, south, east, north]")
+        bounds = west, south, east, north
+    if "cell" in setting:
+        sizes = setting["cell"] if np.ndim(setting["cell"]) else [setting["cell"]] * 2
+        width, height = _numbers(sizes, 2, "a cell size in metres, or [width, height]")
+        cell = width / unit, height / unit
+    grid = Grid.from_bounds(bounds, cell, crs)
+    middle = (bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2
+    if "crs" in setting and crs is not None and true_crs(crs, *middle) is not crs:
+        raise InputError(
+            f"[grid] crs {crs_label(crs)} distorts distances here. Use the local UTM zone."
+        )
+    return grid, rasters.raster_crs(files[0]) if files else crs
+
+
+def _numbers(given: Any, size: int, form: str) -> list[float]:
+    if not isinstance(given, list | tuple | np.ndarray) or len(given) != size:
+        raise InputError(f"[grid] expects {form}, not {given!r}.")
+    return [number(value, f"[grid]: each of {form}") for value in given]
+
+
+class Landscape:
+    """Layers on one grid. `valid` marks the study area: the cells where every layer has data."""
+
+    def __init__(self, layers: Mapping[str, Any], setting: GridSetting = None) -> None:
+        self.layers = as_layers(layers)
+        self.setting = setting
+        self.grid, self.user_crs = find_grid(self.layers, setting)
+        rows, columns = self.grid.shape
+        require_memory(
+            self.grid.size * (56 + 8 * len(self.layers)),
+            f"A landscape of {rows:,} × {columns:,} cells",
+            TOO_LARGE,
+        )
+        self.values: dict[str, Floats] = {}
+        self.words: dict[str, tuple[str, ...]] = {}  # for polygon classes that are not numbers
+        self._classes: dict[str, dict[str, float]] = {}
+        self._build_all()
+
+    def changed(self, layers: Mapping[str, Any]) -> Landscape:
+        """The same grid with these layers, reading only those whose source has changed."""
+        other = copy(self)
+        other.layers = as_layers(layers)
+
+        def kept(name: str) -> bool:
+            new, old = other.layers[name], self.layers.get(name)
+            if old is None or not _reads_alike(new, old):
+                return False
+            of = new.source.of if isinstance(new.source, Derived) else None
+            return of is None or kept(of)
+
+        other.values = {name: self.values[name] for name in other.layers if kept(name)}
+        other._classes = {n: found for n, found in self._classes.items() if n in other.values}
+        other.words = {
+            name: words
+            for name, words in self.words.items()
+            if name in other.values
+            or (name in other.layers and isinstance(other.layers[name].source, np.ndarray))
+        }
+        if isinstance(self.setting, Mapping | None) and any(
+            name not in other.values for name, layer in self.layers.items() if layer._is_raster
+        ):
+            other.setting = self.grid  # the file that set the grid may be gone
+        other._build_all()
+        return other
+
+    def _build_all(self) -> None:
+        self.valid: Bools = np.ones(self.grid.shape, bool)
+        for name in self.layers:
+            self.valid &= ~np.isnan(self._build(name, ()))
+
+    def require_data(self) -> None:
+        """Refuse a landscape with no study area, naming the layer at fault."""
+        if self.valid.any():
+            return
+        for name, values in self.values.items():
+            if np.isnan(values).all():
+                raise InputError(
+                    f"{self.describe(name)} has no data on the model's grid: it is all nodata, "
+                    "or lies elsewhere. Check its extent and CRS."
+                )
+        raise InputError("No cell has data in every layer. Check their extents and CRSs.")
+
+    def describe(self, name: str) -> str:
+        """The layer and its file, to begin a message."""
+        source = self.layers[name].source
+        return f"Layer {name!r}" + (f" ({source})" if isinstance(source, Path) else "")
+
+    def _build(self, name: str, waiting: tuple[str, ...]) -> Floats:
+        if name in waiting:
+            raise InputError(f"Layer {name!r} is derived from itself. Break the circle.")
+        if name not in self.values:
+            source = self.layers[name].source
+            if isinstance(source, Derived) and source.of is not None:
+                self._build(source.of, (*waiting, name))
+            with naming(f"Layer {name!r}"):
+                self.values[name] = self._read(name)
+            self.values[name].flags.writeable = False
+        return self.values[name]
+
+    def _read(self, name: str) -> Floats:
+        layer = self.layers[name]
+        source = layer.source
+        if layer._is_raster:
+            return rasters.read_layer(
+                source, self.grid, categorical=layer.categorical, band=layer.band,
+                nodata=layer.nodata,
+            )  # fmt: skip
+        if isinstance(source, np.ndarray):
+            if np.atleast_2d(source).shape != self.grid.shape:
+                raise InputError(f"Its shape is {source.shape}, and the grid's {self.grid.shape}.")
+            if np.isinf(source).any():
+                raise InputError("It holds infinite values. Use NaN for nodata.")
+            return np.atleast_2d(source)
+        if isinstance(source, Derived) and source.of is not None:
+            if source.of in self.words and source.classes is None:
+                raise InputError(f"The classes of {source.of!r} are words, and have no arithmetic.")
+            codes = [self.code(source.of, label) for label in source.classes or ()]
+            values = self.values[source.of]
+            return derive(source, values, np.isin(values, codes), self.grid)
+        from hrgis.landscape import shapes
+
+        if isinstance(source, Derived):
+            return shapes.distance_to(source.to, self.grid)
+        values, words = shapes.polygon_classes(source, self.grid, layer.field, layer.fill)
+        if words is not None:
+            if not layer.categorical:
+                raise InputError(f"Its field {layer.field!r} holds words, so it needs weights.")
+            self.words[name] = words
+        return values
+
+    def code(self, name: str, label: str) -> float:
+        """The cell value that stands for a class."""
+        if name in self.words:
+            return self.words[name].index(choice(label, f"class of {name!r}", self.words[name]))
+        try:
+            return number(float(label), "A class")
+        except ValueError:
+            raise InputError(f"The values of {name!r} are numbers, not {label!r}.") from None
+
+    def classes(self, name: str) -> dict[str, float]:
+        """The label and cell value of each class that occurs in a layer, lowest first."""
+        if name not in self._classes:
+            codes = np.unique(self.values[name])
+            codes = codes[~np.isnan(codes)]
+            if len(codes) > MOST_CLASSES or (codes != codes.round()).any():
+                raise InputError(
+                    f"{self.describe(name)} is used as classes, but has {len(codes):,} distinct "
+                    f"values, such as {codes[len(codes) // 2]:g}. Classes are whole numbers, at "
+                    f"most {MOST_CLASSES:,} of them. Treat it as continuous, or reclassify it."
+                )
+            words = self.words.get(name)
+            self._classes[name] = {words[int(c)] if words else str(int(c)): float(c) for c in codes}
+        return self._classes[name]
+
+    def by_class(self, name: str, table: Mapping[str, float], what: str) -> Floats:
+        """Each cell's entry in a table that must cover every class in the study area."""
+        classes, values = self.classes(name), self.values[name]
+        missing = [
+            label
+            for label, code in classes.items()
+            if label not in table and (values[self.valid] == code).any()
+        ]
+        if missing:
+            raise InputError(
+                f"{self.describe(name)} has class {', '.join(missing)}, which {what} leaves out. "
+                f"Give every class a value: {', '.join(classes)}."
+            )
+        entries = np.array([*(table.get(label, np.nan) for label in classes), np.nan])
+        return entries[np.searchsorted(list(classes.values()), values)]
+
+    def to_map(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """Coordinates as users give them, in the grid's CRS."""
+        return transform(x, y, self.user_crs, self.grid.crs)
+
+
+def _reads_alike(a: Layer, b: Layer) -> bool:
+    files = isinstance(a.source, Path) and isinstance(b.source, Path)
+    keys = ("categorical", "band", "nodata", "field", "fill")
+    return bool(a.source == b.source if files else a.source is b.source) and all(
+        getattr(a, key) == getattr(b, key) for key in keys
+    )

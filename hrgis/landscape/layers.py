@@ -1,0 +1,196 @@
+"""What a layer is: where its values come from, and what they do to the preference w."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hrgis._errors import InputError, choice, count, number
+
+_VECTOR_SUFFIXES = {".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".gml", ".zip", ".gdb"}
+
+# For each recipe: the keys it needs, and those it may have.
+RECIPES = {
+    "distance": ((), ("of", "classes", "to")),
+    "share": (("of", "classes", "radius"), ()),
+    "smooth": (("of", "sigma"), ()),
+    "slope": (("of",), ()),
+    "log": (("of",), ("offset", "scale")),
+}
+RECIPE_KEYS = ("of", "classes", "to", "radius", "sigma", "offset", "scale")
+
+
+def class_label(value: object) -> str:
+    """A class as the model file spells it.
+
+    >>> class_label(2.0), class_label("02"), class_label("oak")
+    ('2', '2', 'oak')
+    """
+    try:
+        as_number = float(str(value))
+    except ValueError:
+        return str(value)
+    return str(int(as_number)) if as_number.is_integer() else str(value)
+
+
+def class_table(table: object, what: str, **bound: float) -> dict[str, float]:
+    """A number for each class."""
+    if not isinstance(table, Mapping) or not table:
+        raise InputError(f"{what} must be a table such as {{ 1 = 1.0, 2 = 2.5 }}, not {table!r}.")
+    checked = {class_label(k): number(v, f"{what}: class {k}", **bound) for k, v in table.items()}
+    if len(checked) < len(table):
+        raise InputError(f"{what} gives a class twice, in two spellings. Keep one.")
+    return checked
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A recipe for a layer, worked out on the model's grid each time its source changes.
+
+    Parameters
+    ----------
+    kind
+        ``"distance"``: metres to the nearest cell in `classes` of the layer `of`, or to the
+        nearest feature of the vector file `to`.
+        ``"share"``: the share of the cells within `radius` metres that are in `classes`.
+        ``"smooth"``: the Gaussian-weighted mean of `of`, with `sigma` in metres.
+        ``"slope"``: degrees, from elevations in metres.
+        ``"log"``: ``ln(offset + v / scale)``, with defaults 0 and 1.
+    """
+
+    kind: str
+    of: str | None = None
+    _: KW_ONLY
+    classes: Iterable[Any] | None = None
+    to: Any = None
+    radius: float | None = None
+    sigma: float | None = None
+    offset: float | None = None
+    scale: float | None = None
+
+    def __post_init__(self) -> None:
+        needed, optional = RECIPES[choice(self.kind, "kind of derived layer", RECIPES)]
+        if self.kind == "distance":
+            needed, optional = ("of", "classes") if self.to is None else ("to",), ()
+        for key in RECIPE_KEYS:
+            value = getattr(self, key)
+            if (value is None and key in needed) or (
+                value is not None and key not in needed + optional
+            ):
+                raise InputError(
+                    f"A {self.kind} layer {'needs' if value is None else 'does not take'} "
+                    f"`{key}`. It takes: {', '.join(needed + optional)}."
+                )
+            if value is not None and key in ("radius", "sigma", "scale", "offset"):
+                vars(self)[key] = number(value, key, above=None if key == "offset" else 0)
+        if not isinstance(self.of, str | None):
+            raise InputError(f"`of` must be the name of a layer, not {self.of!r}.")
+        if self.classes is not None:
+            many = isinstance(self.classes, Iterable) and not isinstance(self.classes, str)
+            vars(self)["classes"] = tuple(
+                map(class_label, self.classes if many else [self.classes])
+            )
+        if isinstance(self.to, str | os.PathLike):
+            vars(self)["to"] = Path(self.to).absolute()
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One layer of a landscape, and its term in the preference w.
+
+    Parameters
+    ----------
+    source
+        A raster file, a polygon file, an array on the model's grid, or a `Derived` recipe.
+    beta, beta2
+        ``w *= exp(beta * v + beta2 * v**2)``.
+    weights
+        ``w *=`` the weight of the cell's class.
+    direct
+        ``w *= v``.
+    categorical
+        The values are classes. Implied by `weights`.
+    band, nodata
+        For a raster: the band to read, and a nodata value that the file fails to declare.
+    field, fill
+        For polygons: the attribute that holds the class, and the class of the ground between
+        them, which is otherwise nodata. With no `field`, it is 1 inside and 0 outside.
+    familiar
+        The layer describes where the animal has been, so it acts as a home term.
+    """
+
+    source: Any
+    _: KW_ONLY
+    beta: float | None = None
+    beta2: float | None = None
+    weights: Mapping[Any, float] | None = None
+    direct: bool = False
+    categorical: bool = False
+    band: int | None = None
+    nodata: float | None = None
+    field: str | None = None
+    fill: str | int | None = None
+    familiar: bool = False
+
+    def __post_init__(self) -> None:
+        own = vars(self)
+        if isinstance(self.source, str | os.PathLike):
+            own["source"] = Path(self.source).absolute()
+        elif not isinstance(self.source, Derived):
+            own["source"] = _frozen_array(self.source)
+        for key in ("beta", "beta2", "nodata"):
+            if own[key] is not None:
+                own[key] = number(own[key], key)
+        for key in ("direct", "categorical", "familiar"):
+            if not isinstance(own[key], bool):
+                raise InputError(f"{key} must be true or false, not {own[key]!r}.")
+        if self.band is not None:
+            count(self.band, "band", least=1)
+        if self.weights is not None:
+            own.update(weights=class_table(self.weights, "weights", least=0), categorical=True)
+        if self.beta2 is not None and self.beta is None:
+            raise InputError("beta2 needs beta. Add beta = 0 for a square alone.")
+        if (self.beta is not None) + (self.weights is not None) + self.direct > 1:
+            raise InputError("A layer takes only one of beta, weights and direct.")
+        misplaced = ("field", "fill") * (not self._is_polygons) + ("band", "nodata") * (
+            not self._is_raster
+        )
+        for key in misplaced:
+            if own[key] is not None:
+                raise InputError(f"`{key}` does not apply to this kind of source. Remove it.")
+
+    @property
+    def _in_preference(self) -> bool:
+        return self.beta is not None or self.weights is not None or self.direct
+
+    @property
+    def _is_polygons(self) -> bool:
+        if not isinstance(self.source, Path):
+            return False
+        return Path(str(self.source).partition("|")[0]).suffix.lower() in _VECTOR_SUFFIXES
+
+    @property
+    def _is_raster(self) -> bool:
+        return isinstance(self.source, Path) and not self._is_polygons
+
+
+def _frozen_array(source: object) -> Any:
+    """A read-only float array that later changes to the caller's array cannot reach."""
+    if type(source) is np.ndarray and source.dtype.kind == "f" and not source.flags.writeable:
+        return source
+    try:
+        given: Any = np.ma.asarray(source)
+        values = np.ma.filled(given.astype(np.result_type(given.dtype, np.float32)), np.nan)
+    except (TypeError, ValueError):
+        values = np.empty(())
+    if values.ndim not in (1, 2) or values.dtype.kind != "f":
+        raise InputError(
+            "A layer's source must be a path, a Derived recipe, or a 1-D or 2-D array of numbers."
+        )
+    values.flags.writeable = False
+    return values

@@ -1,0 +1,169 @@
+"""The model file, read and written. docs/files.md describes its keys."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import tomli_w
+
+from hrgis._errors import InputError
+from hrgis._text import file_names
+from hrgis._toml import read_path, read_toml, table, write_path
+from hrgis.landscape.crs import crs_text, parse_crs, same_crs, transform
+from hrgis.landscape.grid import Grid
+from hrgis.landscape.landscape import GridSetting, Landscape, naming
+from hrgis.landscape.layers import RECIPE_KEYS, Derived, Layer
+from hrgis.landscape.rasters import raster_crs
+from hrgis.movement.barriers import Barrier
+from hrgis.movement.estimates import FitRecord
+from hrgis.movement.preference import Centre
+from hrgis.movement.steps import Steps
+
+FORMAT = 1
+_LAYER_KEYS = [field.name for field in fields(Layer) if field.name != "source"]
+
+
+@dataclass
+class Parts:
+    """A model file's contents, with no layer read yet."""
+
+    layers: dict[str, Layer]
+    steps: Steps
+    centre: Centre | None
+    barriers: dict[str, Barrier]
+    grid: GridSetting
+    fit: FitRecord | None
+
+
+def read(path: Path) -> Parts:
+    """Check every key and value of a model file."""
+    document = table(
+        read_toml(path, FORMAT), ["layers", "steps"], ["centre", "barriers", "grid", "fit"]
+    )
+    layers, barriers, centre, grid, fit = {}, {}, None, None, None
+    for name, entry in table(document["layers"], optional=None).items():
+        with naming(f"[layers.{name}]"):
+            layers[name] = _layer(entry, path.parent)
+    for name, entry in table(document.get("barriers", {}), optional=None).items():
+        with naming(f"[barriers.{name}]"):
+            keys = table(entry, ["path", "permeability"])
+            barriers[name] = Barrier(read_path(keys["path"], path.parent), keys["permeability"])
+    with naming("[steps]"):
+        steps = Steps(**table(document["steps"], ["kind"], None))
+    if "centre" in document:
+        with naming("[centre]"):
+            centre = Centre(**table(document["centre"], ["x", "y", "beta"]))
+    if "grid" in document:
+        with naming("[grid]"):
+            grid = table(document["grid"], optional=None)
+    if "fit" in document:
+        with naming("[fit]"):
+            fit = FitRecord(**table(document["fit"], ["terms", "covariance"], ["ranges"]))
+    return Parts(layers, steps, centre, barriers, grid, fit)
+
+
+def _layer(entry: object, folder: Path) -> Layer:
+    if isinstance(entry, dict) and "derive" in entry:
+        keys = table(entry, ["derive"], [*RECIPE_KEYS, *_LAYER_KEYS])
+        recipe = {key: keys.pop(key) for key in RECIPE_KEYS if key in keys}
+        if "to" in recipe:
+            recipe["to"] = read_path(recipe["to"], folder)
+        return Layer(Derived(keys.pop("derive"), **recipe), **keys)
+    keys = table(entry, ["path"], [*_LAYER_KEYS, "derive"])
+    return Layer(read_path(keys.pop("path"), folder), **keys)
+
+
+def input_files(layers: Mapping[str, Layer], barriers: Mapping[str, Barrier]) -> list[Path]:
+    """Every file that these layers and barriers are read from."""
+    sources = [layer.source for layer in layers.values()] + [b.source for b in barriers.values()]
+    sources = [source.to if isinstance(source, Derived) else source for source in sources]
+    return [Path(str(it).partition("|")[0]) for it in sources if isinstance(it, Path)]
+
+
+def write(parts: Parts, landscape: Landscape, path: Path, home: Path) -> None:
+    """Write the file, with paths that will hold once it lies in the folder `home`."""
+    grid = landscape.grid
+    if grid.crs is None or grid.is_line:
+        raise InputError(
+            "A model file needs a two-dimensional grid with a CRS. Build the model with "
+            "grid=hrgis.Grid(shape, cell, west, north, crs)."
+        )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    safe = file_names([*parts.layers, *parts.barriers])
+
+    def locate(name: str, source: Any) -> str:
+        if isinstance(source, Path):
+            return write_path(source, home)
+        if name in landscape.words:
+            raise InputError(f"Layer {name!r} has edited classes that are words: it has no file.")
+        return _store(source, grid, path.parent, safe[name])
+
+    document: dict[str, Any] = {"format": FORMAT}
+    if isinstance(parts.grid, Grid):
+        cell, bounds = list(grid.cell_m), list(grid.bounds)
+        document["grid"] = {"crs": crs_text(grid.crs), "cell": cell, "bounds": bounds}
+    elif parts.grid:
+        document["grid"] = {
+            key: crs_text(parse_crs(value)) if key == "crs" else np.asarray(value).tolist()
+            for key, value in parts.grid.items()
+        }
+    document["layers"] = {}
+    for name, layer in parts.layers.items():
+        if isinstance(recipe := layer.source, Derived):
+            entry = {"derive": recipe.kind} | {key: getattr(recipe, key) for key in RECIPE_KEYS}
+            entry["to"] = None if recipe.to is None else locate(name, recipe.to)
+        else:
+            entry = {"path": locate(name, layer.source)}
+        entry |= {key: getattr(layer, key) for key in _LAYER_KEYS}
+        entry["categorical"] = layer.categorical and layer.weights is None
+        kept = {key: it for key, it in entry.items() if it is not None and it is not False}
+        document["layers"][name] = kept
+    if parts.centre is not None:
+        document["centre"] = _centre(parts.centre, landscape)
+    document["steps"] = parts.steps._table()
+    if parts.barriers:
+        document["barriers"] = {
+            name: {"path": locate(name, barrier.source), "permeability": barrier.permeability}
+            for name, barrier in parts.barriers.items()
+        }
+    if parts.fit is not None:
+        document["fit"] = asdict(parts.fit) | {"covariance": parts.fit.covariance.tolist()}
+    draft = path.with_name(f".{path.name}.draft")
+    draft.write_text(tomli_w.dumps(document), encoding="utf-8")
+    draft.replace(path)
+
+
+def _centre(centre: Centre, landscape: Landscape) -> dict[str, float]:
+    """The centre in the CRS of what will be the file's first raster, once arrays are stored."""
+    stored = (
+        layer.source
+        for layer in landscape.layers.values()
+        if layer._is_raster or isinstance(layer.source, np.ndarray)
+    )
+    first = next(stored, None)
+    crs = raster_crs(first) if isinstance(first, Path) else landscape.grid.crs
+    if same_crs(crs, landscape.user_crs):
+        return asdict(centre)
+    x, y = transform(centre.x, centre.y, landscape.user_crs, crs)
+    return {"x": float(x), "y": float(y), "beta": centre.beta}
+
+
+def _store(source: Any, grid: Grid, folder: Path, name: str) -> str:
+    """Write an array or GeoDataFrame under a name made from its contents, so it replaces none."""
+    is_array = isinstance(source, np.ndarray)
+    content = source.tobytes() if is_array else b"".join(source.geometry.dropna().to_wkb())
+    digest = hashlib.sha256(content + repr((grid.bounds, grid.shape, grid.crs)).encode())
+    file = folder / f"{name}-{digest.hexdigest()[:8]}.{'tif' if is_array else 'gpkg'}"
+    if is_array:
+        with rasterio.open(
+            file, "w", "GTiff", grid.shape[1], grid.shape[0], 1, grid.crs, grid.transform,
+            source.dtype, np.nan, compress="deflate",
+        ) as raster:  # fmt: skip
+            raster.write(source, 1)
+    else:
+        source.geometry.to_file(file, index=False)
+    return file.name

@@ -1,0 +1,89 @@
+"""The preference w, as a sum of logs so that no product overflows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hrgis._errors import InputError, number
+from hrgis._types import Floats
+from hrgis.landscape.landscape import Landscape
+from hrgis.movement.steps import Steps
+
+
+@dataclass(frozen=True)
+class Centre:
+    """A home centre (Eq. 5): ``w *= exp(beta * metres from here)``.
+
+    `x` and `y` are in the first layer's own CRS. A negative `beta` attracts.
+    """
+
+    x: float
+    y: float
+    beta: float
+
+    def __post_init__(self) -> None:
+        vars(self).update({key: number(value, key) for key, value in vars(self).items()})
+
+
+def centre_distance(landscape: Landscape, x: float, y: float) -> Floats:
+    """Metres from each cell's centre to a point in the users' CRS."""
+    east, north = landscape.to_map(x, y)
+    if not np.isfinite([east, north]).all():
+        raise InputError(
+            f"The centre ({x:.10g}, {y:.10g}) is not a place in the first layer's CRS. "
+            "Give it in that layer's own coordinates."
+        )
+    columns, rows = landscape.grid.centres()
+    across = 0.0 if landscape.grid.is_line else rows[:, None] - north
+    return np.atleast_2d(np.hypot(columns - east, across) * landscape.grid.unit_m)
+
+
+def log_preference(landscape: Landscape, centre: Centre | None) -> Floats:
+    """ln w, unscaled: minus infinity on nodata and wherever w is zero."""
+    total = np.zeros(landscape.grid.shape)
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        for name, layer in landscape.layers.items():
+            values = landscape.values[name]
+            if layer.weights is not None:
+                total += np.log(landscape.by_class(name, layer.weights, "`weights`"))
+            elif layer.direct:
+                if (values < 0).any():
+                    raise InputError(
+                        f"{landscape.describe(name)} is `direct`, so its values are w itself, but "
+                        f"it falls to {np.nanmin(values):g}. w cannot be negative: use `beta`."
+                    )
+                total += np.log(values, dtype=float)
+            elif layer.beta is not None:
+                total += np.multiply(values, layer.beta, dtype=float)
+                if layer.beta2:
+                    total += layer.beta2 * np.square(values, dtype=float)
+        if centre is not None:
+            total += centre.beta * centre_distance(landscape, centre.x, centre.y)
+    total[~landscape.valid] = -np.inf
+    # Past 1e12, rounding in the sum is itself a visible change in w.
+    if not (peak := total.max()) < 1e12 or -np.inf < peak < -1e12:
+        raise InputError(
+            f"w is infinite or beyond computing (ln w reaches {peak:.3g}) with "
+            f"{', '.join(map(landscape.describe, landscape.layers))}. Check each beta against "
+            "its layer's units."
+        )
+    return total
+
+
+def length_factor(landscape: Landscape, steps: Steps) -> Floats | None:
+    """What `mean_by` multiplies lengths by in each cell: 1 on nodata, ``None`` if it is unused."""
+    if not steps.mean_by:
+        return None
+    total = np.zeros(landscape.grid.shape)
+    for name, effect in steps.mean_by.items():
+        if isinstance(effect, dict):
+            total += np.log(landscape.by_class(name, effect, "`mean_by`"))
+        else:
+            total += np.multiply(landscape.values[name], effect, dtype=float)
+    total[~landscape.valid] = 0.0
+    if np.abs(total).max() > 50:
+        raise InputError(
+            f"mean_by multiplies step lengths by up to e^{total.flat[np.abs(total).argmax()]:.3g}. "
+            "Check each coefficient against its layer's units."
+        )
+    return np.exp(total)

@@ -1,0 +1,134 @@
+"""φ, the step before selection: its length, its turn, and the time it takes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from datetime import timedelta
+from typing import Any
+
+from scipy import special
+
+from hrgis._errors import InputError, choice, number, suggest
+from hrgis._text import format_duration, parse_duration
+from hrgis.landscape.layers import class_table
+from hrgis.movement.lengths import KINDS, Lengths
+
+MOST_KAPPA = 500.0
+_LIMITS = {"shape": (0.02, 1e4), "sigma_log": (0.01, 5.0)}
+_LENGTH_LIMITS = (1e-9, 1e12)
+_OPTIONS = ("kappa", "interval", "mean_by")
+
+
+@dataclass(frozen=True, init=False)
+class Steps:
+    """How an animal would step if all habitat were alike. Lengths are metres.
+
+    Parameters
+    ----------
+    kind, **parameters
+        ``"gamma"``: mean, shape. ``"exponential"``: mean. ``"disc"``: radius. ``"gaussian"``:
+        sigma. ``"lognormal"``: mean, sigma_log. ``"fixed"``: length.
+    kappa
+        Von Mises concentration of turns: above 0 goes straight on, below 0 tends to reverse.
+    interval
+        The time that a step takes, such as ``"6h"``.
+    mean_by
+        For each layer named, lengths are multiplied by ``exp(c * v)`` where the step starts;
+        for classes, give a table of factors in place of c.
+
+    Examples
+    --------
+    >>> Steps("disc", radius=300).mean
+    200.0
+    """
+
+    kind: str
+    parameters: dict[str, float]
+    kappa: float
+    interval: timedelta | None
+    mean_by: dict[str, float | dict[str, float]]
+
+    def __init__(
+        self,
+        /,
+        kind: str,
+        *,
+        kappa: float = 0.0,
+        interval: str | timedelta | None = None,
+        mean_by: Mapping[str, float | Mapping[Any, float]] | None = None,
+        **parameters: float,
+    ) -> None:
+        names = KINDS[choice(kind, "step kind", KINDS)].parameters()
+        for name in parameters:
+            if name not in names:
+                raise InputError(
+                    f"Unknown key {name!r} for {kind} steps. {suggest(name, [*names, *_OPTIONS])}"
+                )
+        for name in names:
+            if name not in parameters:
+                raise InputError(f"{kind} steps need {' and '.join(names)}; {name} is missing.")
+            least, most = _LIMITS.get(name, _LENGTH_LIMITS)
+            if not least <= number(parameters[name], name, above=0) <= most:
+                raise InputError(
+                    f"{name} must lie between {least:g} and {most:g}, not {parameters[name]:g}."
+                )
+        if abs(number(kappa, "kappa")) > MOST_KAPPA:
+            raise InputError(f"kappa must lie within ±{MOST_KAPPA:g}, not {kappa:g}.")
+        duration = None if interval is None else parse_duration(interval, "interval")
+        if duration == timedelta(0):
+            raise InputError("interval must be longer than zero.")
+        if not isinstance(mean_by, Mapping | None):
+            raise InputError(f"mean_by must be a table like {{ slope = -0.1 }}, not {mean_by!r}.")
+        vars(self).update(
+            kind=kind,
+            parameters={name: float(parameters[name]) for name in names},
+            kappa=float(kappa),
+            interval=duration,
+            mean_by={
+                name: class_table(effect, f"mean_by.{name}", above=0)
+                if isinstance(effect, Mapping)
+                else number(effect, f"mean_by.{name}")
+                for name, effect in (mean_by or {}).items()
+            },
+        )
+
+    @property
+    def mean(self) -> float:
+        """The mean length in two dimensions, before selection and before `mean_by`."""
+        return self._lengths.moment(1)
+
+    def replace(self, **changes: Any) -> Steps:
+        """A copy with some arguments changed."""
+        return Steps(**self._table() | changes)
+
+    @property
+    def _lengths(self) -> Lengths:
+        return KINDS[self.kind](**self.parameters)
+
+    def _table(self) -> dict[str, Any]:
+        """The arguments that make it, as the model file holds them."""
+        options = {
+            "kappa": self.kappa,
+            "interval": self.interval and format_duration(self.interval),
+            "mean_by": asdict(self)["mean_by"],
+        }
+        return {"kind": self.kind, **self.parameters, **{k: v for k, v in options.items() if v}}
+
+
+def mean_cosine(kappa: float) -> float:
+    """ρ, the mean cosine of a von Mises turn."""
+    return math.copysign(special.i1e(abs(kappa)) / special.i0e(kappa), kappa)
+
+
+def persistence(lengths: Lengths, kappa: float) -> float:
+    """How many times faster a walk spreads with this turning than with none."""
+    rho = mean_cosine(kappa)
+    return 1 + 2 * rho / (1 - rho) * lengths.moment(1) ** 2 / lengths.moment(2)
+
+
+def short_step_exponent(lengths: Lengths, kappa: float) -> float:
+    """γ in u ∝ w^γ, the steady state of short steps: 2 with no turning."""
+    spread = lengths.moment(2) / lengths.moment(1) ** 2
+    return 2 * (spread + mean_cosine(kappa)) / (spread * persistence(lengths, kappa))
