@@ -1,0 +1,45 @@
+"""``hrgis inspect``: what hrgis makes of a collar file."""
+
+from typing import Annotated
+
+import typer
+
+from hrgis.cli import options
+from hrgis.cli.job import start
+from hrgis.cli.relocations import FILE_HELP, read, with_relocation_options
+
+_MOST_LISTED = 20
+
+
+@with_relocation_options
+def command(
+    context: typer.Context,
+    file: Annotated[str, typer.Argument(metavar="FILE", help=FILE_HELP)],
+    out: options.Out,
+    overwrite: options.Overwrite = False,
+    threads: options.Threads = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Read a collar file, count what is dropped, and write it clean."""
+    with start(context) as job:
+        from hrgis.export.tables import write_csv
+
+        relocations = read(context, job, file)
+        x, y = relocations.xy()
+        clean = relocations.fixes[["id", "timestamp"]].assign(x=x, y=y)
+        write_csv(clean, job.stage / "relocations.csv")
+        summary = relocations._summary()
+        job.summary.update(summary)
+
+        job.say(f"{summary['fixes']:,} fixes in {summary['crs']}")
+        for name, facts in list(summary["animals"].items())[:_MOST_LISTED]:
+            line = f"  {name}: {facts['fixes']:,} fixes"
+            if facts["first"]:
+                line += f", {facts['first']} to {facts['last']}"
+            if facts["interval"]:
+                line += f", {facts['steps']:,} steps of {facts['interval']}"
+            job.say(line if facts["first"] else f"{line}, with no times")
+        if (more := len(summary["animals"]) - _MOST_LISTED) > 0:
+            job.say(f"  and {more:,} more animals, listed in summary.json")
+        counts = (f"{n:,} {reason.replace('_', ' ')}" for reason, n in relocations.dropped.items())
+        job.say(f"Rows dropped: {', '.join(counts) or 'none'}")

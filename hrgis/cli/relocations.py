@@ -1,0 +1,82 @@
+"""The options of every command that reads relocations."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hrgis.cli.job import Job
+
+if TYPE_CHECKING:
+    from hrgis._types import PathLike
+    from hrgis.landscape.grid import Grid
+    from hrgis.telemetry.relocations import Relocations
+
+FILE_HELP = "Fixes: CSV, xlsx, shapefile, GeoPackage or GeoJSON."
+RelocationsFile = Annotated[str, typer.Option("--relocations", metavar="FILE", help=FILE_HELP)]
+
+# By parameter: its flag, type, placeholder and help.
+_OPTIONS: dict[str, tuple[str, Any, str, str]] = {
+    "crs": ("--crs", str, "CRS", "CRS of fixes that state none, such as EPSG:32612."),
+    "animal": ("--animal", list[str], "ID", "Keep only this animal; may be repeated."),
+    "interval": ("--interval", str, "TIME", "Resample to this fix interval, such as 6h."),
+    "tolerance": ("--tolerance", str, "TIME", "How far a step may stray from the interval."),
+    "from_date": ("--from", str, "DATE", "First date to keep, such as 2024-03-30."),
+    "to_date": ("--to", str, "DATE", "Last date to keep."),
+    "max_speed": ("--max-speed", float, "KM/H", "Drop fixes reached only above this speed."),
+    "id_column": ("--id-column", str, "NAME", "Column that names the animal, or none."),
+    "time_column": ("--time-column", str, "NAME", "Column with the time of the fix, or none."),
+    "date_column": ("--date-column", str, "NAME", "Column with the date, if it is separate."),
+    "x_column": ("--x-column", str, "NAME", "Column with the easting or longitude."),
+    "y_column": ("--y-column", str, "NAME", "Column with the northing or latitude."),
+    "date_format": ("--date-format", str, "FORMAT", "dmy, mdy, ymd, or as in '%d/%m/%Y %H:%M'."),
+    "timezone": ("--timezone", str, "ZONE", "Zone of times that state none.  [default: UTC]"),
+}
+
+
+def with_relocation_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options for reading relocations to a command. `read` finds their values."""
+    own = inspect.signature(command, eval_str=True)
+    added = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind | None, typer.Option(flag, metavar=metavar, help=text)],
+        )
+        for name, (flag, kind, metavar, text) in _OPTIONS.items()
+    ]
+
+    @functools.wraps(command)
+    def wrapped(**values: Any) -> None:
+        command(**{name: value for name, value in values.items() if name not in _OPTIONS})
+
+    parameters = [*own.parameters.values(), *added]
+    vars(wrapped)["__signature__"] = own.replace(parameters=parameters)
+    wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapped
+
+
+def read(context: typer.Context, job: Job, path: PathLike, grid: Grid | None = None) -> Relocations:
+    """Read relocations as the command's options say, and count them in the summary."""
+    from hrgis.telemetry.relocations import read_relocations
+
+    given = context.params
+    relocations = read_relocations(
+        path,
+        grid=grid,
+        animal=given["animal"] or None,
+        start=given["from_date"],
+        end=given["to_date"],
+        columns={role: given[f"{role}_column"] for role in ("id", "time", "date", "x", "y")},
+        **{
+            name: given[name]
+            for name in ("crs", "interval", "tolerance", "max_speed", "date_format", "timezone")
+        },
+    )
+    job.summary.update(fixes=len(relocations), dropped=relocations.dropped)
+    return relocations

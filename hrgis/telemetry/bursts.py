@@ -1,0 +1,76 @@
+"""The rhythm of one animal's track: its fix interval, and which fixes keep to it. In seconds."""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hrgis._types import Bools, Floats
+
+
+def default_tolerance(interval: ArrayLike) -> Floats:
+    """5% of the interval, or the 5 minutes that a receiver may search, but never over 20%.
+
+    >>> default_tolerance([600, 3600, 21600]) / 60
+    array([ 2.,  5., 18.])
+    """
+    seconds = np.asarray(interval, dtype=float)
+    return np.asarray(np.clip(300.0, 0.05 * seconds, 0.2 * seconds))
+
+
+def find_interval(seconds: Floats) -> float:
+    """The commonest time between fixes, as a round figure if the scatter allows one.
+
+    >>> find_interval(np.array([0, 3590, 7215, 14400, 18020]))
+    3600.0
+    """
+    gaps = np.sort(np.diff(seconds))
+    slack = default_tolerance(gaps)
+    low, high = np.searchsorted(gaps, gaps - slack), np.searchsorted(gaps, gaps + slack, "right")
+    best = (high - low).argmax()
+    usual = gaps[low[best] : high[best]]
+    middle = float(np.median(usual))
+    for unit in (3600, 60, 1):
+        rounded = float(round(middle / unit) * unit)
+        if usual[0] <= rounded <= usual[-1] and abs(rounded - middle) <= 0.02 * middle:
+            return rounded
+    return round(middle, 6)
+
+
+def thin(seconds: Floats, interval: float, tolerance: float) -> Bools:
+    """Resample: after each fix kept, keep the one nearest to an interval later.
+
+    If none is within the tolerance, the first one after that starts a new burst.
+    """
+    times, keep, at = seconds.tolist(), np.zeros(len(seconds), dtype=bool), 0
+    while at < len(times):
+        keep[at] = True
+        due = times[at] + interval
+        after = bisect_left(times, due, at + 1)
+        early = due - times[after - 1] if after - 1 > at else math.inf
+        late = times[after] - due if after < len(times) else math.inf
+        at = after - 1 if early <= min(tolerance, late) else after
+    return keep
+
+
+def plausible(seconds: Floats, space: Floats, speed: float) -> Bools:
+    """The fixes to keep so that no move is faster than `speed`, in metres a second.
+
+    The longest stretch with no such move is trusted. From it, forwards and backwards, a fix is
+    kept if it can be reached from the last one kept: so a bad first fix costs only itself.
+    """
+    fast = np.linalg.norm(np.diff(space, axis=0), axis=1) > speed * np.diff(seconds)
+    keep = np.ones(len(seconds), dtype=bool)
+    if fast.any():
+        stretch = np.concatenate([[0], np.cumsum(fast)])
+        anchor = int(np.argmax(stretch == np.bincount(stretch).argmax()))
+        times, places = seconds.tolist(), space.tolist()
+        for fixes in (range(anchor + 1, len(times)), range(anchor - 1, -1, -1)):
+            last = anchor
+            for fix in fixes:
+                if math.dist(places[fix], places[last]) <= speed * abs(times[fix] - times[last]):
+                    last = fix
+                else:
+                    keep[fix] = False
+    return keep

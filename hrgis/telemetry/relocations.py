@@ -1,0 +1,242 @@
+"""Relocations: clean, sorted fixes of one or more animals, and the steps between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from datetime import date, timedelta
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from hrgis._errors import InputError, number, suggest
+from hrgis._text import format_duration, parse_duration
+from hrgis._types import Bools, Floats, PathLike
+from hrgis.landscape.crs import crs_label, metres_per_unit, parse_crs, transform
+from hrgis.landscape.grid import Grid
+from hrgis.telemetry.cleaning import Cleaning
+from hrgis.telemetry.columns import check_names
+from hrgis.telemetry.places import measuring_crs
+from hrgis.telemetry.sources import open_table
+from hrgis.telemetry.times import parse_limit, parse_zone
+
+
+class Relocations:
+    """The fixes of one or more animals, as `read_relocations` returns them.
+
+    Attributes
+    ----------
+    fixes
+        A GeoDataFrame in the input's CRS, sorted by ``id`` and ``timestamp`` (UTC; NaT throughout
+        if there are no times). Fixes of one ``burst`` follow each other at the fix interval; no
+        two animals share a burst's number.
+    dropped
+        How many rows of the input were dropped, by reason.
+    intervals
+        The fix interval of each animal that has one.
+    """
+
+    def __init__(
+        self,
+        fixes: gpd.GeoDataFrame,
+        dropped: Mapping[str, int],
+        intervals: Mapping[str, timedelta],
+    ) -> None:
+        self.fixes: gpd.GeoDataFrame = fixes.reset_index(drop=True)
+        self.dropped = dict(dropped)
+        self.intervals = {name: intervals[name] for name in self.animals if name in intervals}
+
+    def __len__(self) -> int:
+        return len(self.fixes)
+
+    def __repr__(self) -> str:
+        animals = len(self.animals)
+        return f"<Relocations: {len(self):,} fixes of {animals} animal{'s' * (animals != 1)}>"
+
+    @property
+    def animals(self) -> list[str]:
+        """The ids, in order."""
+        return list(self.fixes["id"].unique())
+
+    def animal(self, id: str) -> Relocations:
+        """The fixes of one animal. Its `dropped` still counts the whole input."""
+        own = self.fixes["id"] == str(id)
+        if not own.any():
+            raise InputError(f"There is no animal {id!r}. {suggest(id, self.animals[:50])}")
+        return Relocations(self.fixes[own], self.dropped, self.intervals)
+
+    def xy(self, crs: object = None) -> tuple[Floats, Floats]:
+        """The coordinates of the fixes in `crs`; by default, as they are."""
+        target = None if crs is None else parse_crs(crs)
+        return transform(self.fixes.geometry.x, self.fixes.geometry.y, self.fixes.crs, target)
+
+    def steps(self, crs: object = None) -> pd.DataFrame:
+        """One row for each move between consecutive fixes of a burst.
+
+        Parameters
+        ----------
+        crs
+            The projected system to measure in. By default the fixes' own if it keeps distances
+            true, else a local equal-area one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``id``, ``burst``; ``start_fix`` and ``end_fix``, positions in `fixes`; the
+            ``timestamp`` of the start; ``x0``, ``y0``, ``x1``, ``y1`` in map units; ``length`` in
+            metres; ``heading`` in radians anticlockwise from east, NaN if the length is zero; and
+            ``previous_heading``, NaN at the start of a burst or after a step of length zero.
+        """
+        if len(self) and self.fixes["timestamp"].isna().all():
+            raise InputError(
+                "The relocations have no times, so they make no steps. If the file has times, "
+                "name their column with --time-column."
+            )
+        if crs is None and len(self):
+            crs = measuring_crs(np.column_stack(self.xy()), self.fixes.crs)
+        system = None if crs is None else parse_crs(crs)
+        if system is not None and system.is_geographic:
+            raise InputError(f"Steps need a projected CRS, and {crs_label(system)} is in degrees.")
+        x, y = self.xy(system)
+        start = np.flatnonzero(self._joined())
+        end = start + 1
+        dx, dy = x[end] - x[start], y[end] - y[start]
+        length = np.hypot(dx, dy) * metres_per_unit(system)
+        heading = np.where(length > 0, np.arctan2(dy, dx), np.nan)
+        arrival = np.full(len(self), np.nan)
+        arrival[end] = heading
+        first = self.fixes.iloc[start].reset_index(drop=True)
+        return pd.DataFrame(
+            {
+                "id": first["id"],
+                "burst": first["burst"],
+                "start_fix": start,
+                "end_fix": end,
+                "timestamp": first["timestamp"],
+                "x0": x[start],
+                "y0": y[start],
+                "x1": x[end],
+                "y1": y[end],
+                "length": length,
+                "heading": heading,
+                "previous_heading": arrival[start],
+            }
+        )
+
+    def _joined(self) -> Bools:
+        """For each fix but the last, whether a step leads from it to the next."""
+        timed = self.fixes["timestamp"].notna().to_numpy()[1:]
+        return np.asarray((np.diff(self.fixes["burst"]) == 0) & timed)
+
+    def _subset(self, mask: ArrayLike) -> Relocations:
+        """Only the fixes where `mask` is true, with a new burst after each one left out."""
+        kept = np.flatnonzero(np.asarray(mask, dtype=bool).reshape(len(self)))
+        fixes = self.fixes.iloc[kept]
+        starts = (np.diff(kept, prepend=-2) > 1) | (np.diff(fixes["burst"], prepend=-1) != 0)
+        return Relocations(fixes.assign(burst=np.cumsum(starts)), self.dropped, self.intervals)
+
+    def _summary(self) -> dict[str, Any]:
+        """What ``hrgis inspect`` reports."""
+        animals = {}
+        for name, track in self.fixes[["id", "timestamp", "burst"]].groupby("id", sort=False):
+            times, bursts = track["timestamp"].dropna(), track["burst"].nunique()
+            interval = self.intervals.get(name)
+            animals[name] = {
+                "fixes": len(track),
+                "first": f"{times.iloc[0]:%Y-%m-%dT%H:%M:%SZ}" if len(times) else None,
+                "last": f"{times.iloc[-1]:%Y-%m-%dT%H:%M:%SZ}" if len(times) else None,
+                "interval": format_duration(interval) if interval else None,
+                "bursts": bursts if len(times) else 0,
+                "steps": len(track) - bursts if len(times) else 0,
+            }
+        crs = None if self.fixes.crs is None else crs_label(self.fixes.crs)
+        return {"fixes": len(self), "dropped": dict(self.dropped), "crs": crs, "animals": animals}
+
+
+def read_relocations(
+    source: PathLike | pd.DataFrame | Relocations,
+    *,
+    crs: object = None,
+    grid: Grid | None = None,
+    animal: str | Iterable[str] | None = None,
+    interval: str | timedelta | None = None,
+    tolerance: str | timedelta | None = None,
+    start: str | date | None = None,
+    end: str | date | None = None,
+    max_speed: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    date_format: str | None = None,
+    timezone: str | None = None,
+) -> Relocations:
+    """Read, clean and sort relocations. What is ambiguous is refused, never guessed.
+
+    Parameters
+    ----------
+    source
+        A CSV, TSV, xlsx, shapefile, GeoPackage or GeoJSON file, also zipped or as
+        ``file.gpkg|layername=fixes``; or a DataFrame or GeoDataFrame. `Relocations` are returned
+        as they are.
+    crs
+        The system of coordinates that state none. Longitude and latitude are WGS84 by default.
+    grid
+        Where the fixes should lie. Its CRS is assumed for fixes with none, if they fall on it.
+    animal
+        The id or ids to keep.
+    interval
+        Resample to this time between fixes, such as ``"6h"``. By default every fix is kept, and
+        each animal's commonest interval is found.
+    tolerance
+        How far a step may stray from the interval. By default 5% of it or 5 minutes, whichever is
+        more, but at most 20%.
+    start, end
+        The period to keep, inclusive, such as ``"2024-03-30"``.
+    max_speed
+        Drop fixes that could be reached only above this speed, in km/h.
+    columns
+        The names of any of the columns ``id``, ``time``, ``date``, ``x`` and ``y``.
+    date_format
+        ``"dmy"``, ``"mdy"``, ``"ymd"``, or a pattern such as ``"%d/%m/%Y %H:%M"``.
+    timezone
+        The zone of times that state none, such as ``"America/Denver"``. By default UTC.
+
+    Examples
+    --------
+    >>> times = ["2024-05-01 00:00", "2024-05-01 06:02", "2024-05-01 12:00"]
+    >>> table = pd.DataFrame({"time": times, "x": [500000, 500300, 500300], "y": 5000000})
+    >>> read_relocations(table, crs="EPSG:32632").steps()["length"].tolist()
+    [300.0, 0.0]
+    """
+    if isinstance(source, Relocations):
+        return source
+    if not isinstance(grid, Grid | None):
+        raise InputError(f"grid must be a hrgis.Grid, not a {type(grid).__name__}.")
+    if not isinstance(date_format, str | None):
+        raise InputError(f'--date-format must be text such as "dmy", not {date_format!r}.')
+    system = None if crs is None else parse_crs(crs, "--crs")
+    given, zone = check_names(columns), parse_zone(timezone)
+    every = None if interval is None else parse_duration(interval, "--interval")
+    if every == timedelta(0):
+        raise InputError('--interval must be longer than zero, such as "6h".')
+    slack = None if tolerance is None else parse_duration(tolerance, "--tolerance")
+    first = None if start is None else parse_limit(start, "--from", zone, last=False)
+    last = None if end is None else parse_limit(end, "--to", zone, last=True)
+    speed = None if max_speed is None else number(max_speed, "--max-speed", above=0)
+
+    rows = Cleaning(open_table(source, given), given, system, grid, date_format, zone)
+    if animal is not None:
+        rows.keep_animals(animal)
+    if first or last:
+        rows.keep_period(first, last)
+    rows.drop_repeats()
+    rows.drop_far_fixes()
+    if speed is not None:
+        rows.drop_fast_fixes(speed)
+    intervals = rows.make_bursts(every, slack)
+    fixes = gpd.GeoDataFrame(
+        rows.fixes[["id", "timestamp", "burst"]].astype({"id": str}),
+        geometry=gpd.points_from_xy(*rows.points.T),
+        crs=rows.crs,
+    )
+    return Relocations(fixes, rows.dropped, intervals)

@@ -1,0 +1,278 @@
+"""Opening a file of relocations, whatever its format, encoding, separator and title rows."""
+
+import codecs
+import csv
+import gzip
+import io
+import itertools
+import tempfile
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+
+from hrgis._errors import InputError, suggest
+from hrgis._runtime import require_memory
+from hrgis._types import PathLike
+from hrgis.landscape.crs import parse_crs
+from hrgis.landscape.vectors import read_vector, split_layer
+from hrgis.telemetry.columns import header_score, no_coordinates
+from hrgis.telemetry.table import Table, cell_text
+
+_VECTORS = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml", ".gpx", ".gml", ".sqlite")
+_TEXTS = (".csv", ".tsv", ".txt")
+_WORKBOOKS = (".xlsx", ".xlsm")
+_FORMATS = "Save it as CSV, xlsx, GeoPackage, shapefile or GeoJSON."
+_TITLE_ROWS = 200
+_GROWTH = 20  # bytes of memory for each byte of a table's text
+
+
+def open_table(source: PathLike | pd.DataFrame, given: Mapping[str, str]) -> Table:
+    """The table in a file or frame; `given` are the columns that the user named."""
+    if isinstance(source, pd.DataFrame):
+        if any(name is not None for name in source.index.names):
+            source = source.reset_index(allow_duplicates=True)
+        elif isinstance(source.index, pd.DatetimeIndex):
+            source = source.reset_index(names="timestamp", allow_duplicates=True)
+        table = _from_frame(source, f"The {type(source).__name__}", 0, "row")
+    elif isinstance(source, str) or hasattr(source, "__fspath__"):
+        table = _from_file(*split_layer(source), given)
+    else:
+        raise InputError(f"Relocations come from a path or a table, not a {type(source).__name__}.")
+    if not len(table.rows):
+        raise InputError(f"{table.name} has no rows of data. Export it again.")
+    return table
+
+
+def _from_file(path: Path, layer: str | None, given: Mapping[str, str]) -> Table:
+    suffix = path.suffix.lower()
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    if suffix in _VECTORS or suffix == ".gdb":
+        layer = layer or _point_layer(path)
+        features = read_vector(f"{path}|layername={layer}" if layer else path)
+        return _from_frame(features, str(path), 1, "feature")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the file of relocations in it.")
+    try:
+        if suffix == ".zip":
+            return _from_archive(path, layer, given)
+        if suffix in _WORKBOOKS:
+            return _from_workbook(path, layer, given)
+        _require_room(path, path.stat().st_size)
+        with gzip.open(path) if suffix == ".gz" else path.open("rb") as file:
+            data = b""
+            while part := file.read(max(len(data), 2**24)):
+                data += part
+                _require_room(path, len(data))
+    except (OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} cannot be read ({error}). {_FORMATS}") from None
+    return _from_text(_decode(data, path), str(path), given)
+
+
+def _require_room(path: Path, size: int) -> None:
+    require_memory(_GROWTH * size, f"Reading {path}", "Split it, or remove unused columns.")
+
+
+def _point_layer(path: Path) -> str | None:
+    """The only layer with points in it, if there is just one."""
+    try:
+        layers = [name for name, kind in pyogrio.list_layers(path) if "Point" in (kind or "")]
+        if len(layers) > 1:
+            layers = [name for name in layers if len(gpd.read_file(path, layer=name, rows=1))]
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
+        return None
+    return layers[0] if len(layers) == 1 else None
+
+
+def _from_frame(frame: pd.DataFrame, name: str, first: int, unit: str) -> Table:
+    frame = frame.reset_index(drop=True)
+    points = crs = None
+    if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name in frame.columns:
+        kinds = set(frame.geom_type.dropna()) - {"Point", "MultiPoint"}
+        if kinds:
+            raise InputError(f"{name} holds {min(kinds)} features. Give a layer of points.")
+        shapes = frame.geometry.where(~frame.geometry.is_empty, None)
+        found = shapes.get_coordinates()
+        found = pd.concat([found, found.reindex(frame.index.difference(found.index))])
+        found = found.sort_index(kind="stable")
+        points, crs = found.to_numpy(dtype=float), frame.crs and parse_crs(frame.crs)
+        frame = pd.DataFrame(frame.drop(columns=frame.active_geometry_name)).loc[found.index]
+    rows = frame.index.to_numpy() + first
+    cells = frame.reset_index(drop=True)
+    for column in np.flatnonzero(cells.dtypes == np.dtype(object)):  # lists cannot be compared
+        cells.isetitem(column, cells.iloc[:, column].map(cell_text))
+    return Table(name, [str(header) for header in frame.columns], cells, rows, points, crs, unit)
+
+
+def _from_archive(path: Path, layer: str | None, given: Mapping[str, str]) -> Table:
+    """The one data set in a zip file, in whatever folder of it."""
+    with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
+        members = {PurePosixPath(i.filename): i for i in archive.infolist() if not i.is_dir()}
+        visible = [member for member in members if not member.name.startswith(".")]
+        for kinds in (_VECTORS, (".csv", ".tsv", *_WORKBOOKS), _TEXTS):
+            if found := [member for member in visible if member.suffix.lower() in kinds]:
+                break
+        if len(found) > 1:
+            found = [member for member in found if member.stem == layer] or found
+        if len(found) != 1:
+            raise InputError(
+                f"{path} holds {len(found)} data sets ({', '.join(m.name for m in found[:9])}). "
+                "Unzip it, and give the file of relocations."
+            )
+        parts = [m for m in visible if m.with_suffix("") == found[0].with_suffix("")]
+        _require_room(path, sum(members[part].file_size for part in parts) // 4)
+        try:
+            for part in parts:
+                ending = part.suffix.lower() if part.suffix[1:].isalnum() else ""
+                Path(folder, f"data{ending}").write_bytes(archive.read(members[part]))
+        except (RuntimeError, NotImplementedError) as error:
+            raise InputError(f"{path} cannot be unzipped ({error}). Unzip it first.") from None
+        inner, name = Path(folder, f"data{found[0].suffix.lower()}"), f"{path} ({found[0].name})"
+        try:
+            table = _from_file(inner, None if layer == found[0].stem else layer, given)
+        except InputError as error:
+            raise InputError(str(error).replace(str(inner), name)) from None
+    return replace(table, name=name)
+
+
+def _from_workbook(path: Path, layer: str | None, given: Mapping[str, str]) -> Table:
+    """The one sheet that has coordinates."""
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        _require_room(path, sum(member.file_size for member in archive.infolist()) // 4)
+    sheets = {}
+    try:
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()
+                rows = sheet.iter_rows(values_only=True)
+                sheets[sheet.title] = [["" if v is None else _typed(v) for v in r] for r in rows]
+    except Exception as error:  # openpyxl passes on whatever its XML parser raises
+        raise InputError(f"{path} cannot be read as a workbook ({error}). {_FORMATS}") from None
+    if layer is not None and layer not in sheets:
+        raise InputError(f"{path} has no sheet {layer!r}. {suggest(layer, sheets)}")
+    headers = {
+        title: _best_header(sheets[title][:_TITLE_ROWS], given)
+        for title in ([layer] if layer else sheets)
+    }
+    found = [title for title, (score, _) in headers.items() if score]
+    if len(found) > 1:
+        raise InputError(
+            f"{path} has relocations on several sheets ({', '.join(found)}). Name one, as in "
+            f'"{path}|layername={found[0]}".'
+        )
+    if not found:
+        starts = (row for title in headers for row in sheets[title][:_TITLE_ROWS])
+        raise no_coordinates(str(path), _likely_header(starts))
+    start = headers[found[0]][1]
+    rows = sheets[found[0]][start:]
+    width = max(map(len, rows))
+    rows[0] += [""] * (width - len(rows[0]))
+    return _from_rows(enumerate(rows, start + 1), str(path))
+
+
+def _typed(value: object) -> str:
+    return cell_text(value) if isinstance(value, float) else str(value)
+
+
+def _decode(data: bytes, path: Path) -> str:
+    start = data[:4096]
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif start[1::2].count(0) > len(start) / 4 and not start[::2].count(0):
+        encodings = ["utf-16-le"]
+    elif start[::2].count(0) > len(start) / 4 and not start[1::2].count(0):
+        encodings = ["utf-16-be"]
+    elif start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or start.count(0) > 2:
+        encodings = []
+    else:
+        encodings = ["utf-8-sig", "cp1252", "latin-1"]
+    for encoding in encodings:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise InputError(f"{path} is not a text table, or is damaged. {_FORMATS}")
+
+
+def _best_header(rows: Sequence[Sequence[str]], given: Mapping[str, str]) -> tuple[int, int]:
+    """The score and position of the row that looks most like the header."""
+    scores = [header_score(row, given) if _has_words(row) else 0 for row in rows] or [0]
+    return max(scores), scores.index(max(scores))
+
+
+def _has_words(row: Sequence[str]) -> bool:
+    return sum(any(map(str.isalpha, cell[:40])) for cell in row) >= 2
+
+
+def _likely_header(rows: Iterable[Sequence[str]]) -> list[str]:
+    filled = ([cell for cell in row if cell.strip()] for row in rows)
+    return max(filled, key=len, default=[])
+
+
+def _from_text(text: str, name: str, given: Mapping[str, str]) -> Table:
+    if not text.strip():
+        raise InputError(f"{name} is empty. Export it again.")
+    lines = io.StringIO(text, newline="")
+    top = [line[:20_000] for line in itertools.islice(lines, _TITLE_ROWS)]
+    splits = {}
+    for separator in ",;\t| ":
+        splits[separator] = [
+            next(csv.reader([line.strip("\r\n")], delimiter=separator, skipinitialspace=True), [])
+            for line in top
+        ]
+    best = {separator: _best_header(splits[separator], given) for separator in ",;\t|"}
+    if not any(score for score, _ in best.values()) and not any(m in top[-1] for m in ",;\t|"):
+        best = {" ": _best_header(splits[" "], given)}
+    separator = max(best, key=lambda separator: best[separator][0])
+    score, start = best[separator]
+    if not score:
+        raise no_coordinates(name, _likely_header(row for s in best for row in splits[s]))
+    lines.seek(0)
+    body = (line.rstrip(" \r\n") + "\n" for line in itertools.islice(lines, start, None))
+    reader = csv.reader(body, delimiter=separator, skipinitialspace=True, strict=True)
+
+    def numbered() -> Iterator[tuple[int, list[str]]]:
+        line = start + 1
+        try:
+            for row in reader:
+                yield line, row
+                line = start + reader.line_num + 1
+        except csv.Error as error:
+            raise InputError(
+                f"{name}, row {line}: the cells cannot be told apart ({error}). Look for a stray "
+                "quotation mark there."
+            ) from None
+
+    return _from_rows(numbered(), name)
+
+
+def _from_rows(numbered: Iterable[tuple[int, list[str]]], name: str) -> Table:
+    """A table from its header and rows, without the blank ones."""
+    filled = ((line, row) for line, row in numbered if "".join(row).strip())
+    headers = [header.strip() for header in next(filled)[1]]
+    width, lines, rows = len(headers), [], []
+    for line, row in filled:
+        if len(row) != width:
+            if "".join(row[width:]).strip():
+                raise InputError(
+                    f"{name}, row {line} has {len(row)} cells, and the header {width}. Put "
+                    "quotation marks around any cell that holds the separator, such as a number "
+                    "with a decimal comma, or name every column."
+                )
+            row = (row + [""] * width)[:width]
+        lines.append(line)
+        rows.append(row)
+    cells = pd.DataFrame(rows, columns=range(width), dtype=object)
+    return Table(name, headers, cells, np.array(lines, dtype=int))
