@@ -34,6 +34,7 @@ _HOMES = {
     "HomeRangeModel": "agents.world",
     "Animal": "agents.animal",
     "compare": "analysis.comparison",
+    "Comparison": "analysis.comparison",
 }
 
 __all__ = sorted(_HOMES)

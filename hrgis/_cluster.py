@@ -61,7 +61,7 @@ def spread(
     if scheduler is None:
         yield from map(function, items)
         return
-    from dask import delayed
+    from dask.delayed import delayed
 
     with connect(scheduler) as client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")

@@ -6,7 +6,7 @@ that stretches the whole distribution.
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -27,8 +27,8 @@ class Lengths(ABC):
         return [field.name for field in fields(cls)]
 
     def stretched(self, factor: float) -> Self:
-        first, *rest = astuple(self)
-        return type(self)(first * factor, *rest)
+        first = self.parameters()[0]
+        return replace(self, **{first: getattr(self, first) * factor})
 
     @abstractmethod
     def log_density(self, r: Floats) -> Floats: ...

@@ -52,7 +52,7 @@ class UtilizationDistribution:
         kind: str = "custom",
         info: Mapping[str, Any] | None = None,
     ) -> None:
-        mass = np.atleast_2d(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
+        mass: Floats = np.atleast_2d(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
         if mass.shape != grid.shape:
             raise InputError(f"The values have shape {mass.shape}, and the grid {grid.shape}.")
         total = np.nansum(mass)
@@ -115,3 +115,9 @@ class UtilizationDistribution:
         from hrgis.export.maps import plot_distribution
 
         return plot_distribution(self, ax, levels=levels)
+
+
+def difference(before: UtilizationDistribution, after: UtilizationDistribution) -> Floats:
+    """after − before on one grid. Ground that only one has counts as unused in the other."""
+    change = np.nan_to_num(after.values) - np.nan_to_num(before.values)
+    return np.where(np.isnan(before.values) & np.isnan(after.values), np.nan, change)

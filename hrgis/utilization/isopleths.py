@@ -30,6 +30,11 @@ def check_levels(levels: Iterable[float]) -> list[float]:
     return checked
 
 
+def level_key(level: float) -> str:
+    """A level as summaries key it, such as ``"0.95"``."""
+    return f"{level:.15g}"
+
+
 def thresholds(values: Floats, levels: Iterable[float]) -> list[float]:
     """For each level, the value at or above which a cell is in the isopleth."""
     ranked = np.sort(values[values > 0])[::-1]
@@ -39,6 +44,12 @@ def thresholds(values: Floats, levels: Iterable[float]) -> list[float]:
         * (1 - TIES)
         for level in check_levels(levels)
     ]
+
+
+def change_scale(change: Floats) -> float:
+    """The size of change at which colours should saturate: a tenth of all change lies above."""
+    size = np.abs(change)
+    return thresholds(size, [0.1])[0] if (size > 0).any() else 0.0
 
 
 def outline(inside: Bools, grid: Grid) -> shapely.MultiPolygon:

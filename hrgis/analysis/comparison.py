@@ -1,0 +1,193 @@
+"""Distributions against relocations, against each other, and by habitat class."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hrgis._errors import InputError, warn
+from hrgis._types import Floats
+from hrgis.landscape.crs import transform
+from hrgis.landscape.grid import Grid
+from hrgis.landscape.landscape import Landscape
+from hrgis.landscape.layers import Layer
+from hrgis.landscape.rasters import regrid_mass
+from hrgis.utilization import measures
+from hrgis.utilization.distribution import UtilizationDistribution
+from hrgis.utilization.isopleths import LEVELS, check_levels, thresholds
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What `compare` finds, as tables.
+
+    Attributes
+    ----------
+    scores
+        By ``ud``: ``log_score``, ``boyce``, ``fixes`` scored, ``fixes_outside`` (off the raster
+        or on nodata) and ``fixes_on_empty_cells``. It has no columns without relocations.
+    isopleths
+        By ``ud`` and ``level``: ``area_km2``, the ``mass`` held, and the ``coverage`` of fixes.
+    overlap
+        For each pair ``a``, ``b``: ``ba``, ``vi`` and ``udoi``.
+    habitat
+        For each ``ud``, ``layer`` and ``class``: the shares ``available``, ``predicted`` and
+        ``observed``.
+    """
+
+    scores: pd.DataFrame
+    isopleths: pd.DataFrame
+    overlap: pd.DataFrame
+    habitat: pd.DataFrame
+
+
+def compare(
+    uds: Mapping[str, UtilizationDistribution],
+    relocations: Any = None,
+    *,
+    levels: Iterable[float] = LEVELS,
+    habitat: Mapping[str, Any] | None = None,
+) -> Comparison:
+    """Score distributions against relocations, and measure their areas and overlaps.
+
+    Parameters
+    ----------
+    uds
+        The distributions by name. They may lie on different grids.
+    relocations
+        Anything that `read_relocations` takes or returns.
+    levels
+        The isopleths to measure.
+    habitat
+        Layers of classes by name, each a path or a `Layer`, to total the use in.
+    """
+    if not isinstance(uds, Mapping) or not uds:
+        raise InputError('Give the distributions by name, as {"master": ud}.')
+    levels = check_levels(levels)
+    first = next(iter(uds.values())).grid
+    fixes = None
+    if relocations is not None:
+        from hrgis.telemetry.relocations import read_relocations
+
+        found = read_relocations(relocations, grid=first)
+        fixes = found.fixes
+        if len(found.animals) > 1:
+            warn(f"The fixes of {len(found.animals)} animals are pooled. Choose one with --animal.")
+        if not all(ud.grid._matches(first) for ud in uds.values()):
+            warn(
+                "The distributions lie on different grids. Each log score and Boyce index is "
+                "relative to its own raster, so a larger raster scores higher."
+            )
+    scores, isopleths, classes = [], [], []
+    for name, ud in uds.items():
+        measures.check_sampling(ud, name)
+        at_fixes = None
+        scores.append({"ud": name})
+        if fixes is not None:
+            at_fixes = _under_fixes(ud, name, fixes)
+            scores[-1] |= _scores(ud, name, at_fixes, len(fixes))
+        for level, threshold in zip(levels, thresholds(ud.values, levels), strict=True):
+            inside = ud.values[ud.values >= threshold]
+            area = inside.size * ud.grid.cell_km2
+            isopleths.append({"ud": name, "level": level, "area_km2": area, "mass": inside.sum()})
+            if at_fixes is not None:
+                isopleths[-1]["coverage"] = np.mean(at_fixes >= threshold)
+        for layer, source in (habitat or {}).items():
+            rows = use_by_class(ud, class_layer(layer, source, ud.grid), layer, fixes)
+            classes += [{"ud": name} | row for row in rows]
+    overlaps = [{"a": a, "b": b} | _overlap(uds[a], uds[b]) for a, b in combinations(uds, 2)]
+    return Comparison(
+        pd.DataFrame(scores).set_index("ud"),
+        pd.DataFrame(isopleths).set_index(["ud", "level"]),
+        pd.DataFrame(overlaps, columns=["a", "b", "ba", "vi", "udoi"]),
+        pd.DataFrame(classes),
+    )
+
+
+def _sample(values: Floats, grid: Grid, fixes: gpd.GeoDataFrame) -> Floats:
+    return grid.sample(values, *transform(fixes.geometry.x, fixes.geometry.y, fixes.crs, grid.crs))
+
+
+def _under_fixes(ud: UtilizationDistribution, name: str, fixes: gpd.GeoDataFrame) -> Floats:
+    values = _sample(ud.values, ud.grid, fixes)
+    outside = np.isnan(values)
+    if outside.all():
+        raise InputError(
+            f"None of the {len(fixes):,} relocations falls on {name}. Check that they belong "
+            "together, and the relocations' CRS."
+        )
+    if outside.any():
+        warn(
+            f"{outside.sum():,} of {len(fixes):,} relocations lie off {name} or on its nodata, and "
+            "are left out of its scores."
+        )
+    return values[~outside]
+
+
+def _scores(ud: UtilizationDistribution, name: str, at_fixes: Floats, total: int) -> dict[str, Any]:
+    if empty := int(np.count_nonzero(at_fixes == 0)):
+        warn(f"{empty:,} relocations lie on cells where {name} is zero.")
+    return {
+        "log_score": measures.log_scores(ud.values, at_fixes).mean(),
+        "boyce": measures.boyce_index(measures.boyce_shares(ud.values, at_fixes).sum(axis=0)),
+        "fixes": len(at_fixes),
+        "fixes_outside": total - len(at_fixes),
+        "fixes_on_empty_cells": empty,
+    }
+
+
+def _overlap(a: UtilizationDistribution, b: UtilizationDistribution) -> dict[str, float]:
+    """On the finer of the two grids. What lies beyond it overlaps nothing."""
+    fine, coarse = sorted((a, b), key=lambda ud: ud.grid.cell_km2)
+    (threshold_fine,), (threshold_coarse,) = (thresholds(u.values, [0.95]) for u in (fine, coarse))
+    return measures.overlap(
+        fine.values,
+        regrid_mass(coarse.values, coarse.grid, fine.grid),
+        threshold_fine,
+        threshold_coarse * fine.grid.cell_km2 / coarse.grid.cell_km2,
+    )
+
+
+def class_layer(name: str, source: Any, grid: Grid) -> Landscape:
+    """A landscape of one layer of classes."""
+    given = source if isinstance(source, Layer) else Layer(source)
+    reading = {key: getattr(given, key) for key in ("band", "nodata", "field", "fill")}
+    landscape = Landscape({name: Layer(given.source, categorical=True, **reading)}, grid)
+    landscape.require_data()
+    return landscape
+
+
+def use_by_class(
+    ud: UtilizationDistribution,
+    landscape: Landscape,
+    layer: str,
+    fixes: gpd.GeoDataFrame | None = None,
+) -> list[dict[str, Any]]:
+    """A row for each class of a layer on the distribution's grid, and one for ground in none."""
+    classes, on_data = landscape.classes(layer), ~np.isnan(ud.values)
+    index = np.searchsorted(list(classes.values()), landscape.values[layer])  # NaN sorts last
+
+    def shares(indices: Any, weights: Floats | None = None) -> Floats:
+        totals = np.bincount(indices, weights, len(classes) + 1)
+        return np.asarray(totals / totals.sum())
+
+    columns = {
+        "available": shares(index[on_data]),
+        "predicted": shares(index[on_data], ud.values[on_data]),
+    }
+    if fixes is not None:
+        seen = _sample(np.where(on_data, index, np.nan), ud.grid, fixes)
+        columns["observed"] = shares(seen[~np.isnan(seen)].astype(int))
+    return [
+        {"layer": layer, "class": label} | {key: share[i] for key, share in columns.items()}
+        for i, label in enumerate([*classes, "(none)"])
+        if columns["available"][i] > 0
+    ]

@@ -1,0 +1,98 @@
+"""Layers as the command line names them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hrgis._errors import InputError, choice
+from hrgis.cli.options import numbers, pairs
+
+if TYPE_CHECKING:
+    from hrgis.landscape.layers import Derived, Layer
+
+
+def _repeated(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+Continuous = Annotated[
+    list[str] | None,
+    _repeated("--layer", "NAME=PATH", "A continuous layer. PATH may end in |band=2."),
+]
+Categorical = Annotated[
+    list[str] | None,
+    _repeated("--categorical", "NAME=PATH", "A raster of classes, or polygons: PATH|field=type."),
+]
+Square = Annotated[list[str] | None, _repeated("--square", "NAME", "Add this layer's square.")]
+Derive = Annotated[
+    list[str] | None,
+    _repeated(
+        "--derive",
+        "NAME=RECIPE",
+        "A derived layer: distance,of=cover,classes=1+2 | distance,to=roads.gpkg | "
+        "share,of=cover,classes=2,radius=200 | smooth,of=forest,sigma=200 | slope,of=elevation | "
+        "log,of=distance,offset=1,scale=25.",
+    ),
+]
+
+
+def file_layer(text: str, option: str, *, categorical: bool = False) -> Layer:
+    """Read ``PATH``, which may be followed by ``|band=``, ``|nodata=``, ``|field=``, ``|fill=``."""
+    from hrgis.landscape.layers import Layer
+
+    path, *extras = text.split("|")
+    keys: dict[str, Any] = pairs(extras, option, "PATH|KEY=VALUE")
+    for key in keys:
+        choice(key, f"key in {option}", ["layername", "band", "nodata", "field", "fill"])
+    if "layername" in keys:
+        path += f"|layername={keys.pop('layername')}"
+    if "band" in keys and keys["band"].isdecimal():
+        keys["band"] = int(keys["band"])
+    if "nodata" in keys:
+        keys["nodata"] = numbers(keys["nodata"], "nodata", "-9999")[0]
+    layer = Layer(path, categorical=categorical, **keys)
+    if categorical and layer._is_polygons and layer.field is None:
+        from hrgis.landscape.vectors import read_vector
+
+        features = read_vector(path)
+        fields = list(features.columns.drop(features.geometry.name))
+        if len(fields) > 1:
+            raise InputError(
+                f"{path} has the fields {', '.join(fields)}. Say which holds the class, as in "
+                f'"{path}|field={fields[0]}".'
+            )
+        layer = Layer(path, categorical=True, field=next(iter(fields), None), **keys)
+    return layer
+
+
+def _recipe(text: str) -> Derived:
+    from hrgis.landscape.layers import RECIPE_KEYS, Derived
+
+    kind, *settings = text.split(",")
+    keys: dict[str, Any] = pairs(settings, "--derive", "NAME=KIND,KEY=VALUE,...")
+    for key, value in keys.items():
+        if choice(key, "key in --derive", RECIPE_KEYS) == "classes":
+            keys[key] = value.split("+")
+        elif key not in ("of", "to"):
+            keys[key] = numbers(value, f"--derive {key}", "200")[0]
+    return Derived(kind, **keys)
+
+
+def read_layers(
+    continuous: list[str] | None = None,
+    categorical: list[str] | None = None,
+    derive: list[str] | None = None,
+) -> dict[str, Layer]:
+    """The layers by name: continuous, then categorical, then derived. None has a term yet."""
+    from hrgis.landscape.layers import Layer
+
+    smooth, classed = pairs(continuous, "--layer"), pairs(categorical, "--categorical")
+    recipes = pairs(derive, "--derive", "NAME=RECIPE")
+    pairs([*(continuous or ()), *(categorical or ()), *(derive or ())], "The list of layers")
+    return (
+        {name: file_layer(text, "--layer") for name, text in smooth.items()}
+        | {n: file_layer(text, "--categorical", categorical=True) for n, text in classed.items()}
+        | {name: Layer(_recipe(text)) for name, text in recipes.items()}
+    )

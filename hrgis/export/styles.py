@@ -1,0 +1,151 @@
+"""QGIS styles, as the XML that both a ``.qml`` file and a project hold."""
+
+import math
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex, to_rgb
+
+# The isopleths that bound the colours of a distribution, outermost first.
+USE_LEVELS = (0.99, 0.95, 0.85, 0.7, 0.5, 0.3, 0.1)
+USE_COLOURS = "YlGnBu"
+CHANGE_COLOURS = "RdBu"
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+PALETTE = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#555555")
+
+
+def colour(index: int) -> str:
+    """The colour of the nth animal, pack or class."""
+    return PALETTE[index % len(PALETTE)]
+
+
+def _shader(kind: str, items: Sequence[tuple[float, str, int, str]]) -> Element:
+    """A raster style of (value, colour, alpha, label) items."""
+    pipe = Element("pipe")
+    finite = [item[0] for item in items if math.isfinite(item[0])] or [0.0]
+    renderer = SubElement(
+        pipe, "rasterrenderer", type="singlebandpseudocolor", band="1", opacity="1",
+        classificationMin=repr(min(finite)), classificationMax=repr(max(finite)),
+    )  # fmt: skip
+    shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", colorRampType=kind)
+    for value, shade, alpha, label in items:
+        SubElement(shader, "item", value=repr(value), color=shade, alpha=str(alpha), label=label)
+    # A continuous legend would print values near 1e-9 as 0.
+    SubElement(shader, "rampLegendSettings", useContinuousLegend="0")
+    return pipe
+
+
+def use_style(thresholds: Sequence[float], tint: str | None = None) -> Element:
+    """Bands between the `thresholds` of `USE_LEVELS`; in one `tint` where several overlap."""
+    # Of isopleths that ties make equal, the largest level names the band.
+    bands = dict(zip(map(float, thresholds[::-1]), USE_LEVELS[::-1], strict=True))
+    edges = [*sorted(bands), math.inf]
+    items = [(edges[0], "#ffffff", 0, f"outside the {bands[edges[0]]:.0%} range")]
+    for low, high in zip(edges, edges[1:], strict=False):
+        depth = (USE_LEVELS.index(bands[low]) + 1) / len(USE_LEVELS)
+        shade = tint or to_hex(colormaps[USE_COLOURS](depth - 0.05))
+        items.append((high, shade, round(230 * depth) if tint else 255, f"{bands[low]:.0%} range"))
+    return _shader("DISCRETE", items)
+
+
+def ramp_style(low: float, high: float, colours: str = "viridis") -> Element:
+    """A smooth ramp between two values."""
+    shares = np.linspace(0, 1, 7 if high > low else 1)
+    values = [float(low + share * (high - low)) for share in shares]
+    shades = [to_hex(colormaps[colours](share)) for share in shares]
+    items = [(v, shade, 255, f"{v:.3g}") for v, shade in zip(values, shades, strict=True)]
+    return _shader("INTERPOLATED", items)
+
+
+def change_style(limit: float) -> Element:
+    """Red for loss and blue for gain, in bands that narrow towards a clear middle."""
+    shares = (-0.5, -0.2, -0.05, 0.05, 0.2, 0.5)
+    edges = [share * (limit or 1.0) for share in shares]
+    labels = [f"loss over {-edge:.2g}" for edge in edges[:3]] + ["little change"]
+    labels += [f"gain over {edge:.2g}" for edge in edges[3:]]
+    shades = [
+        to_hex(colormaps[CHANGE_COLOURS](at)) for at in (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
+    ]
+    alphas = [255, 255, 255, 0, 255, 255, 255]
+    return _shader("DISCRETE", list(zip([*edges, math.inf], shades, alphas, labels, strict=True)))
+
+
+def class_style(names: Mapping[int, str], colours: Sequence[str] | None = None) -> Element:
+    """A colour for each class."""
+    pipe = Element("pipe")
+    renderer = SubElement(pipe, "rasterrenderer", type="paletted", band="1", opacity="1")
+    palette = SubElement(renderer, "colorPalette")
+    for index, (value, name) in enumerate(names.items()):
+        shade = colours[index] if colours else colour(index)
+        SubElement(palette, "paletteEntry", value=str(value), color=shade, alpha="255", label=name)
+    return pipe
+
+
+def _rgba(shade: str) -> str:
+    return ",".join(str(round(255 * part)) for part in (*to_rgb(shade), 1))
+
+
+def symbol(shape: str, shade: str, size: float, pattern: str = "solid") -> Element:
+    """An ``"outline"``, a ``"line"``, or a marker such as ``"circle"``; `size` is in mm."""
+    if shape == "outline":
+        kind, layer = "fill", "SimpleFill"
+        options = {"style": "no", "outline_color": _rgba(shade), "outline_width": size}
+        options["outline_style"] = pattern
+    elif shape == "line":
+        kind, layer = "line", "SimpleLine"
+        options = {"line_color": _rgba(shade), "line_width": size, "line_style": pattern}
+    else:
+        kind, layer = "marker", "SimpleMarker"
+        options = {"name": shape, "color": _rgba(shade), "size": size, "outline_width": 0.1}
+        options["outline_color"] = _rgba("#ffffff")
+    element = Element("symbol", type=kind, name="0", alpha="1")
+    values = SubElement(SubElement(element, "layer", {"class": layer}), "Option", type="Map")
+    for name, value in options.items():
+        SubElement(values, "Option", type="QString", name=name, value=str(value))
+    return element
+
+
+def single_style(mark: Element) -> Element:
+    """One symbol for every feature."""
+    renderer = Element("renderer-v2", type="singleSymbol")
+    SubElement(renderer, "symbols").append(mark)
+    return renderer
+
+
+def category_style(field: str, marks: Mapping[str, tuple[str, Element]]) -> Element:
+    """A (label, symbol) for each value of a field."""
+    renderer = Element("renderer-v2", type="categorizedSymbol", attr=field)
+    categories, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
+    for index, (value, (label, mark)) in enumerate(marks.items()):
+        mark.set("name", str(index))
+        SubElement(
+            categories, "category", value=value, label=label, symbol=str(index), render="true"
+        )
+        symbols.append(mark)
+    return renderer
+
+
+def isopleth_style(levels: Sequence[float], shade: str = "#222222") -> Element:
+    """Outlines that thin outwards."""
+    marks = {
+        f"{level:.15g}": (f"{100 * level:g}%", symbol("outline", shade, 0.45 / (rank + 1)))
+        for rank, level in enumerate(sorted(levels))
+    }
+    return category_style("level", marks)
+
+
+def xml_text(root: Element) -> str:
+    """A document, with the control characters that XML forbids blanked out."""
+    indent(root)
+    blanks = {code: " " for code in range(32) if chr(code) not in "\t\n\r"}
+    return tostring(root, encoding="unicode").translate(blanks) + "\n"
+
+
+def qml(style: Element) -> str:
+    """A style as a ``.qml`` document."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    root.append(deepcopy(style))
+    return xml_text(root)

@@ -1,0 +1,93 @@
+"""Judging a distribution: against fixes, against another, and on its own.
+
+`mass` is a distribution's array, NaN on nodata. `at_fixes` is its value under each fix that
+lies on data.
+"""
+
+import math
+
+import numpy as np
+
+from hrgis._errors import warn
+from hrgis._types import Floats
+from hrgis.utilization.distribution import UtilizationDistribution
+from hrgis.utilization.isopleths import TIES, thresholds
+
+FLOOR = 0.001  # the share of uniform mixed in, so that one fix on an empty cell is not fatal
+BOYCE_CLASSES = 10
+EDGE_BAND = 0.05  # of the raster's width and height
+_EDGE_SHARE = 0.05
+_FEWEST_VISITS = 10
+
+
+def log_scores(mass: Floats, at_fixes: Floats) -> Floats:
+    """Each fix's log score over uniform, in nats. Their mean is the log score."""
+    return np.asarray(np.log((1 - FLOOR) * at_fixes * np.count_nonzero(~np.isnan(mass)) + FLOOR))
+
+
+def boyce_shares(mass: Floats, at_fixes: Floats) -> Floats:
+    """Each fix's share in each class of equal area, lowest use first.
+
+    A fix on a value that straddles classes is shared among them, so ties favour none.
+    """
+    ranked = np.sort(mass[~np.isnan(mass)])
+    low = np.searchsorted(ranked, at_fixes * (1 - TIES), "left")[:, None]
+    high = np.searchsorted(ranked, at_fixes * (1 + TIES), "right")[:, None]
+    edges = np.linspace(0, len(ranked), BOYCE_CLASSES + 1)
+    return np.diff(np.clip((edges - low) / (high - low), 0, 1), axis=1)
+
+
+def boyce_index(observed: Floats) -> float:
+    """Spearman's correlation of class rank with the fixes in each class; NaN if all are equal."""
+    counts = np.round(observed / observed.sum(), 9)
+    ranks = np.sign(counts[:, None] - counts).sum(axis=1)  # mid-ranks, centred and doubled
+    if not ranks.any():
+        return math.nan
+    return float(np.corrcoef(np.arange(len(ranks)), ranks)[0, 1])
+
+
+def overlap(a: Floats, b: Floats, threshold_a: float, threshold_b: float) -> dict[str, float]:
+    """BA, VI and UDOI on one grid, given the thresholds of the two 95% isopleths."""
+    a, b = np.nan_to_num(a), np.nan_to_num(b)
+    shared = np.count_nonzero((a >= threshold_a) & (b >= threshold_b))
+    return {
+        "ba": float(np.sqrt(a * b).sum()),
+        "vi": float(np.minimum(a, b).sum()),
+        "udoi": float(shared * (a * b).sum()),
+    }
+
+
+def edge_interior(shape: tuple[int, int]) -> tuple[slice, slice]:
+    """The cells that are not in the band along the raster's edge."""
+    rows, columns = (math.ceil(EDGE_BAND * n) if n > 2 else 0 for n in shape)
+    return slice(rows, shape[0] - rows), slice(columns, shape[1] - columns)
+
+
+def check_edge(ud: UtilizationDistribution) -> float:
+    """The share of the mass along the raster's edge, with a warning if it is large."""
+    return check_edge_share(1 - float(np.nansum(ud.values[edge_interior(ud.grid.shape)])))
+
+
+def check_edge_share(share: float) -> float:
+    """As `check_edge`, for a share that is already known."""
+    if share > _EDGE_SHARE:
+        warn(
+            f"{share:.0%} of the use lies at the raster's edge (its outer {EDGE_BAND:.0%}), so the "
+            "map depends on where the raster was clipped. Use a larger raster or a home term."
+        )
+    return max(share, 0.0)
+
+
+def check_sampling(ud: UtilizationDistribution, name: str) -> None:
+    """Warn if a map of agents has too few visits in a cell to score or contour."""
+    if ud.kind != "agents":
+        return
+    # In a thin map the rarest cell was visited once.
+    samples = ud.info.get("samples") or (
+        (ud.values == 0).any() and 1 / ud.values[ud.values > 0].min()
+    )
+    if samples and (visits := thresholds(ud.values, [0.95])[0] * samples) < _FEWEST_VISITS:
+        warn(
+            f"{name} is too thinly sampled to score or contour: cells on its 95% isopleth had "
+            f"about {visits:.0f} visit(s), so its areas are too small. Use more agents or steps."
+        )
