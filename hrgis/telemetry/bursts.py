@@ -31,9 +31,11 @@ def find_interval(seconds: Floats) -> float:
     best = (high - low).argmax()
     usual = gaps[low[best] : high[best]]
     middle = float(np.median(usual))
+    scatter = 0 if len(usual) >= 5 else 120  # a few gaps cannot show their own
+    least, most = usual[0] - scatter, usual[-1] + scatter
     for unit in (3600, 60, 1):
         rounded = float(round(middle / unit) * unit)
-        if usual[0] <= rounded <= usual[-1] and abs(rounded - middle) <= 0.02 * middle:
+        if least <= rounded <= most and abs(rounded - middle) <= 0.02 * middle:
             return rounded
     return round(middle, 6)
 

@@ -12,7 +12,7 @@ from hrgis._text import format_duration
 from hrgis._types import Bools, Floats, Ints
 from hrgis.landscape.grid import Grid
 from hrgis.telemetry import bursts, columns, places
-from hrgis.telemetry.table import Table, cell_text, read_coordinates
+from hrgis.telemetry.table import Table, cell_text, plain, read_coordinates
 from hrgis.telemetry.times import TIME, find_times, read_times
 
 _LONGEST_GLITCH = 3  # more far fixes in a row than this may be a real journey
@@ -100,7 +100,7 @@ class Cleaning:
     def _warn_of_lookalikes(self) -> None:
         seen: dict[str, str] = {}
         for animal in self.fixes.id.unique():
-            other = seen.setdefault("".join(animal.casefold().split()).rstrip("."), animal)
+            other = seen.setdefault("".join(plain(animal).casefold().split()).rstrip("."), animal)
             if other != animal:
                 warn(
                     f"{self.name}: {other!r} and {animal!r} are taken as two animals. If they are "
@@ -109,8 +109,10 @@ class Cleaning:
 
     def keep_animals(self, animal: object) -> None:
         """Keep one animal, or several."""
-        many = isinstance(animal, Iterable) and not isinstance(animal, str)
-        wanted = [cell_text(name) for name in (animal if many else [animal])]  # type: ignore[attr-defined]
+        several = (
+            [animal] if isinstance(animal, str) or not isinstance(animal, Iterable) else animal
+        )
+        wanted = [cell_text(name) for name in several]
         known = list(self.fixes.id.unique())
         for name in wanted:
             if name not in known:
@@ -221,6 +223,8 @@ def _positions(
     x, y = columns.find_coordinates(table, given, crs is not None and not crs.is_geographic)
     names = columns.key(table.headers[x]), columns.key(table.headers[y])
     degrees = {*names} <= {*columns.NAMES["longitude"], *columns.NAMES["latitude"]}
+    if not degrees:
+        columns.check_one_zone(table)
     points = read_coordinates(table, x, y, crs.is_geographic if crs else degrees)
     points = np.where(columns.southern_or_western(table), -np.abs(points), points)
     return points, places.WGS84 if degrees and crs is None else None

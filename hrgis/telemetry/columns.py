@@ -28,9 +28,10 @@ NAMES = {
         "individualid idanimal animalname animal id trackid individual indid ind indiv devicename "
         "name subject",
         "collar": "collarid idcollar collar collarserial collarserialnumber taglocalidentifier "
-        "tagident tagid tag deviceid device serialnumber serial ptt",
+        "tagident tagid tag deviceid device gpsid serialnumber serial ptt",
     }.items()
 }
+_VAGUE = ("id", "name")
 _BRACKETS = re.compile(r"\[.*?\]|\(.*?\)")
 _FILLER = re.compile(
     r"gps|fix|location|position|point|coords?|coordinates?|utm|wgs|\d+|dd|deg|degrees|decimal|m"
@@ -60,6 +61,8 @@ def key(header: str) -> str:
         return whole
     joined = "".join(part for part in parts if not _FILLER.fullmatch(part))
     trimmed = re.sub(r"^(?:gps|fix|location|utm|utc|gmt|lmt|local)+|(?:utc|gmt|local)$", "", joined)
+    if trimmed in _VAGUE:  # a fix's id or a study's name is not the animal's
+        return whole
     return trimmed if trimmed in _KNOWN else joined
 
 
@@ -177,13 +180,26 @@ def southern_or_western(table: Table) -> Bools:
     return negative
 
 
+def check_one_zone(table: Table) -> None:
+    """Refuse eastings and northings that come from several UTM zones."""
+    for group in candidates(table, ["zone"]):
+        zones = table.text(group[0]).str.extract(r"^(\d\d?) ?[A-Za-z]?$")[0].dropna().unique()
+        if len(zones) > 1 and "utm" in " ".join(table.headers).lower():
+            raise InputError(
+                f"{table.name}, column {table.headers[group[0]]!r}: the fixes lie in several UTM "
+                f"zones ({', '.join(zones[:5])}). Give longitude and latitude instead."
+            )
+
+
 def read_ids(table: Table, given: Mapping[str, str]) -> tuple[pd.Series, int | None]:
     """Each row's animal, empty if it has none, and the column that says so."""
     collars = [group[0] for group in candidates(table, NAMES["collar"])]
     if "id" in given:
         column = named(table, given["id"], "id")
     else:
-        groups = candidates(table, NAMES["animal"])
+        # In a Movebank shapefile, "individual" is the species.
+        shapefile = {"indident", "tagident"}.intersection(map(key, table.headers))
+        groups = candidates(table, NAMES["animal"][: 2 if shapefile else None])
         groups = [group for group in groups if not _names_rows(table, group[0])]
         column = only(table, groups[0], "id") if groups else next(iter(collars), None)
         if column is None:
@@ -205,10 +221,8 @@ def _unguarded(name: str) -> str:
 def _names_rows(table: Table, column: int) -> bool:
     """Whether a vaguely named column labels each fix, not each animal."""
     header = table.headers[column]
-    if key(header) not in ("id", "name") or len(table.rows) < 5:
+    if key(header) not in _VAGUE or len(table.rows) < 5 or not table.text(column).is_unique:
         return False
-    if not table.text(column).is_unique:
-        return bool({"fix", "point", "position"}.intersection(words(header)))
     warn(
         f"{table.name}: column {header!r} differs in every row, so it is not taken as the animal. "
         "If it is the animal, say so with --id-column."

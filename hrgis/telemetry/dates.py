@@ -71,7 +71,8 @@ def spell_out(text: str) -> str:
     if match := _COMPACT.match(text):
         clock = f" {match[4]}:{match[5]}:{match[6] or '00'}" if match[4] else ""
         return f"{match[1]}-{match[2]}-{match[3]}{clock}{text[match.end() :]}"
-    if re.fullmatch(r"\d{5,13}(?:[.,]\d+)?", text):
+    # Larger exponents are a spreadsheet's rounding of an epoch time, which has lost its digits.
+    if re.fullmatch(r"\d{1,13}(?:[.,]\d+)?(?:e\+?0?[34])?", text):
         value = float(text.replace(",", "."))
         for low, high, seconds, zero in _COUNTS:
             if low <= value < high:

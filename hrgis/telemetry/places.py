@@ -141,7 +141,7 @@ def in_space(points: Floats, crs: CRS | None) -> Floats:
         return np.column_stack([points * metres_per_unit(crs), np.zeros(len(points))])
     lon, lat = np.radians(transform(points[:, 0], points[:, 1], crs, WGS84))
     directions = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
-    return _EARTH_RADIUS * np.column_stack(directions)
+    return np.column_stack([_EARTH_RADIUS * part for part in directions])
 
 
 def far_away(space: Floats) -> tuple[Bools, Floats]:

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from hrgis._errors import InputError
+from hrgis._errors import InputError, warn
 from hrgis._types import Bools, Floats, Ints
 
 # Text that a spreadsheet would run. It is written behind an apostrophe, and read without it.
 FORMULA = re.compile(r"(?!-\d+(?:\.\d+)?\Z)['\s]*[=+\-@]|'*[\t\r]")
 _MISSING = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none"}
 _INVISIBLE = re.compile("[\x00\u200b\u200e\u200f\u2060\ufeff]")
+_CONTROL = re.compile("[\x01-\x1f\x7f-\x9f\ufffe\uffff]+")  # XML cannot hold these
 _UNIT = re.compile(r"\s*(?:[°º]|deg(?:rees)?|m)?\s*([NSEW])?$")
 _NUMBER = {
     point: re.compile(
@@ -85,7 +86,7 @@ def cell_text(value: object) -> str:
         value = int(value)
     text = str(value)
     if not (text.isascii() and text.isprintable()):
-        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+        text = unicodedata.normalize("NFC", _CONTROL.sub(" ", _INVISIBLE.sub("", text)))
     text = text.strip()
     return "" if text.lower() in _MISSING else text
 
@@ -109,6 +110,8 @@ def read_coordinates(table: Table, x: int, y: int, degrees: bool) -> Floats:
             plain(text) for pair in zip(*map(table.text, (x, y)), strict=True) for text in pair
         ]
     used = np.flatnonzero([bool(re.search(r"\d", text)) for text in texts])
+    if words := sorted({i // 2 for i, text in enumerate(texts) if text} - set(used // 2)):
+        warn(f"{table.name}, {table.place(words)}: dropped, with words in place of coordinates.")
     by_point, by_comma = (np.array([_number(texts[i], mark) for i in used]) for mark in ".,")
     with_point, with_comma = np.isnan(by_point).sum(), np.isnan(by_comma).sum()
     values = by_point if with_point <= with_comma else by_comma

@@ -17,6 +17,8 @@ from hrgis.telemetry.table import Table, plain
 TIME = "datetime64[us, UTC]"
 _MIDNIGHT = r"[t ]0?0:00(?::00(?:\.0+)?)?(?:z|\+00:00)?$"
 _FRACTION = re.compile(r"0|0?[.,]\d+(?:e-\d+)?|\d[.,]\d+e-\d+")
+# What spreadsheets and pandas put in front of a clock time that has no date.
+_DAY_ZERO = re.compile(r"^(?:1899-12-3[01][t ]|1900-01-01[t ]|0 days )")
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -56,7 +58,8 @@ def parse_limit(value: object, what: str, zone: tzinfo | None, *, last: bool) ->
 
 def _text(table: Table, column: int, most: int | None = None) -> pd.Series:
     texts = table.text(column, most)
-    return pd.Series([" ".join(plain(text).lower().split()) for text in texts], dtype=object)
+    tidy = (" ".join(plain(text).lower().split()) for text in texts)
+    return pd.Series([_DAY_ZERO.sub("", text) for text in tidy], dtype=object)
 
 
 def _kind(table: Table, column: int) -> str:
@@ -164,7 +167,7 @@ def _joined(table: Table, columns: list[int]) -> pd.Series:
 def _clock_text(text: str) -> str:
     """A clock time, which a spreadsheet may have left as a share of the day."""
     if not _FRACTION.fullmatch(text):
-        return text.removeprefix("0 days ")
+        return text
     seconds = min(86399, round(float(text.replace(",", ".")) * 86400))
     return f"{datetime.min + timedelta(seconds=seconds):%H:%M:%S}"
 
