@@ -10,6 +10,7 @@ from pyproj import CRS
 from hrgis._errors import InputError, suggest, warn
 from hrgis._text import format_duration
 from hrgis._types import Bools, Floats, Ints
+from hrgis.landscape.crs import crs_label, metres_per_unit, transform
 from hrgis.landscape.grid import Grid
 from hrgis.telemetry import bursts, columns, places
 from hrgis.telemetry.table import Table, cell_text, plain, read_coordinates
@@ -227,4 +228,26 @@ def _positions(
         columns.check_one_zone(table)
     points = read_coordinates(table, x, y, crs.is_geographic if crs else degrees)
     points = np.where(columns.southern_or_western(table), -np.abs(points), points)
+    if crs is not None and crs.is_projected and "x" not in given:
+        _check_against_degrees(table, points, crs, (x, y))
     return points, places.WGS84 if degrees and crs is None else None
+
+
+def _check_against_degrees(table: Table, points: Floats, crs: CRS, used: tuple[int, int]) -> None:
+    """Refuse a `crs` in which x and y are not where the table's own longitude and latitude are."""
+    pair = columns.find_coordinates(table, {}, projected=False)
+    if pair == used:
+        return
+    degrees = read_coordinates(table, *pair, degrees=True)
+    both = np.isfinite(points + degrees).all(axis=1) & degrees.any(axis=1)
+    moved = np.column_stack(transform(degrees[both, 0], degrees[both, 1], places.WGS84, crs))
+    # Datums differ by hundreds of metres; a wrong zone or system, by hundreds of km.
+    if (
+        both.any()
+        and not np.median(np.hypot(*(moved - points[both]).T)) * metres_per_unit(crs) < 1000
+    ):
+        raise InputError(
+            f"{table.name}: in {crs_label(crs)}, {table.headers[used[0]]!r} and "
+            f"{table.headers[used[1]]!r} do not match the longitude and latitude beside them. "
+            "Leave out --crs to use those: fixes are reprojected as needed."
+        )

@@ -55,7 +55,7 @@ def kde(
     cell
         The cell size of that default grid, in metres. By default about a tenth of the bandwidth.
     bandwidth
-        The kernel's standard deviation in metres; or ``"cv"`` for the one that best predicts five
+        The kernel's standard deviation in metres; or ``"cv"`` for the one that best predicts ten
         blocks of time, each held out in turn. By default the reference bandwidth. The one used is
         in ``info["bandwidth"]``.
     """

@@ -101,7 +101,7 @@ def grid_around(x: Floats, y: Floats, margin: float, cell: float, crs: object = 
 def cross_validated_bandwidth(
     x: ArrayLike,
     y: ArrayLike,
-    blocks: int | ArrayLike = 5,
+    blocks: int | ArrayLike = 10,
     grid: Grid | None = None,
     valid: Bools | None = None,
 ) -> float:
@@ -112,7 +112,8 @@ def cross_validated_bandwidth(
     x, y
         The fixes, in order of time.
     blocks
-        The number of equal contiguous blocks, or each fix's block.
+        The number of equal contiguous blocks, or each fix's block. With very few, one long
+        excursion can fill a block and favour a bandwidth that is far too wide.
     grid, valid
         The study area on which to score, and which of its cells have data. By default, the
         surroundings of the fixes.
