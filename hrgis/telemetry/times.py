@@ -145,7 +145,7 @@ def _unnamed_times(table: Table) -> list[int]:
     return []
 
 
-def _joined(table: Table, columns: list[int]) -> pd.Series:
+def _joined(table: Table, columns: list[int], date_format: str | None) -> pd.Series:
     """The text of date and clock time together, empty if either is missing."""
     texts = [_text(table, column) for column in columns]
     complete = np.all([text != "" for text in texts], axis=0)
@@ -159,7 +159,8 @@ def _joined(table: Table, columns: list[int]) -> pd.Series:
         seconds = ":" + rest[1].str.zfill(2) if len(rest) > 1 else ""
         clock = [hour.where(hour.str.contains(":"), hour + minutes + seconds)]
     if clock:
-        day = day.map(dates.spell_out).str.replace(_MIDNIGHT, "", regex=True)
+        if not re.search("%[HI]", date_format or ""):  # else the pattern describes both as they are
+            day = day.map(dates.spell_out).str.replace(_MIDNIGHT, "", regex=True)
         day = day + " " + clock[0].map(_clock_text)
     return day.where(complete, "")
 
@@ -180,7 +181,7 @@ def read_times(
     if len(columns) == 1 and isinstance(stored.dtype, pd.DatetimeTZDtype):
         return stored.dt.tz_convert("UTC").astype(TIME)
     typed = len(columns) == 1 and stored.dtype.kind == "M"
-    text = stored.dropna() if typed else _joined(table, columns)[lambda text: text != ""]
+    text = stored.dropna() if typed else _joined(table, columns, date_format)[lambda t: t != ""]
     positions = text.index.to_numpy()
     result = pd.Series(pd.NaT, index=stored.index, dtype=TIME)
     if text.empty:

@@ -34,7 +34,8 @@ __all__ = ["cross_validated_bandwidth", "kde", "kernel_mass", "mcp", "reference_
 FEWEST_FIXES = 5
 _MARGIN = 4.5  # bandwidths around the fixes
 _CELLS_PER_BANDWIDTH = 10
-_MOST_CELLS_ACROSS = 3000  # of a grid that hrgis chooses
+_CELLS_ACROSS = 1500  # past this, a grid that hrgis chooses gets coarser cells
+_LONGEST = 1e6  # metres, for a cell or a bandwidth
 
 
 def kde(
@@ -72,12 +73,12 @@ def kde(
     elif bandwidth == "cv":
         sigma = cross_validated_bandwidth(x, y, grid=grid)
     else:
-        sigma = number(bandwidth, 'The bandwidth, unless "cv",', least=1e-6) / unit
+        sigma = _length(bandwidth, 'The bandwidth, unless "cv",') / unit
     if grid is None:
         span = (max(np.ptp(x), np.ptp(y)) + 2 * _MARGIN * sigma) * unit
         if cell is None:
-            cell = _round_down(max(sigma * unit / _CELLS_PER_BANDWIDTH, span / _MOST_CELLS_ACROSS))
-        cell = number(cell, "The cell size", least=1e-9)
+            cell = _round_down(max(sigma * unit / _CELLS_PER_BANDWIDTH, span / _CELLS_ACROSS))
+        cell = _length(cell, "The cell size")
         grid = grid_around(x, y, _MARGIN * sigma, cell / unit, crs)
         if cell > sigma * unit:
             warn(
@@ -159,6 +160,15 @@ def _refuse_far_fixes(x: Floats, y: Floats, crs: CRS | None) -> None:
             f"being number {km.argmax() + 1:,} in time. Leave them out, with --from, --to or "
             "--max-speed; or give --cell to map them all."
         )
+
+
+def _length(value: object, what: str) -> float:
+    metres = number(value, what, least=1e-6)
+    if metres > _LONGEST:
+        raise InputError(
+            f"{what} is in metres, and must be at most {_LONGEST:,.0f}, not {metres:g}."
+        )
+    return metres
 
 
 def _round_down(size: float) -> float:

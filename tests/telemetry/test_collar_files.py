@@ -157,6 +157,11 @@ def test_day_and_month_are_never_guessed(read):
         assert (first.month, first.hour) == (month, 6)
 
 
+def test_one_pattern_covers_a_date_and_a_time_column(read):
+    table = CLEAN.assign(timestamp=TIMES.strftime("%Y%m%d"), time=TIMES.strftime("%H%M%S"))
+    assert_clean(read(table, date_format="%Y%m%d %H%M%S"))
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_the_hour_that_comes_twice_is_settled_by_row_order(read, order):
     utc = pd.date_range("2024-10-26 23:00", periods=6, freq="40min", tz="UTC")

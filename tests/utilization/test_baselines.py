@@ -77,6 +77,7 @@ def test_mass_off_the_grid_is_reported():
         (points([0] * 5, [0] * 5), {}, "two different places"),
         (points(range(9), [0] * 8 + [2e6]), {}, "km from the rest, the farthest being number 9"),
         (points(range(9), range(9)), {"cell": 1e-6}, "--cell"),
+        (points(range(9), range(9)), {"cell": 1e300}, "at most 1,000,000"),
         (points(range(9), range(9)), {"bandwidth": "href"}, "bandwidth"),
         (points(range(9), range(9)), {"grid": Grid((5, 5), 1, 0, 0, 32632)}, "off the grid"),
         (points(range(9), range(9), 4326), {}, "impossible"),
