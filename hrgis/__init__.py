@@ -33,6 +33,10 @@ _HOMES = {
     "drift_and_diffusion": "solve.diffusion",
     "HomeRangeModel": "agents.world",
     "Animal": "agents.animal",
+    "fit": "fitting.animal",
+    "Fit": "fitting.result",
+    "fit_animals": "fitting.population",
+    "Population": "fitting.population",
     "compare": "analysis.comparison",
     "Comparison": "analysis.comparison",
 }

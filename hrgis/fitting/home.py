@@ -1,0 +1,57 @@
+"""What holds a range together: the familiar layer, and whether the animal has a range at all."""
+
+import math
+
+import numpy as np
+
+from hrgis._types import Bools, Floats, Ints
+from hrgis.landscape.grid import Grid
+from hrgis.utilization.smoothing import kernel_mass
+
+FAMILIAR_BLOCKS = 8
+FEWEST_CROSSINGS = 10
+_UNFAMILIAR = 0.01  # of the mean density: what ground far from every fix is worth
+
+
+def time_blocks(fixes: int, blocks: int) -> Ints:
+    """Each fix's block, for contiguous blocks with equal numbers of fixes.
+
+    >>> time_blocks(7, 3)
+    array([0, 0, 0, 1, 1, 2, 2])
+    """
+    return np.arange(fixes) * blocks // fixes
+
+
+def familiarity(
+    x: Floats, y: Floats, grid: Grid, valid: Bools, bandwidth: float, window: tuple[slice, slice]
+) -> tuple[Floats, Floats]:
+    """ln(KDE / mean KDE + 0.01) of all the fixes, and in `window` without each block in turn."""
+    blocks = time_blocks(len(x), FAMILIAR_BLOCKS)
+    whole, totals = np.zeros(grid.shape), np.empty(FAMILIAR_BLOCKS)
+    without = np.empty((FAMILIAR_BLOCKS, *whole[window].shape), np.float32)
+    for block in range(FAMILIAR_BLOCKS):
+        mass = kernel_mass(x[blocks == block], y[blocks == block], grid, bandwidth)
+        whole += mass
+        without[block], totals[block] = mass[window], mass.sum(where=valid)
+    cells = np.count_nonzero(valid)
+
+    def layer(mass: Floats, total: float) -> Floats:
+        relative = (mass * (cells / max(total, 1e-6))).astype(np.float32).clip(0)
+        return np.asarray(np.log(relative + np.float32(_UNFAMILIAR)))
+
+    for block in range(FAMILIAR_BLOCKS):
+        without[block] = layer(whole[window] - without[block], totals.sum() - totals[block])
+    return np.where(valid, layer(whole, totals.sum()), np.float32("nan")), without
+
+
+def range_crossings(x: Floats, y: Floats) -> float:
+    """How many times the track outlasts its own memory of where it was.
+
+    That memory is the lag at which the semivariance reaches 1 - 1/e of the variance. A random
+    walk, a migration or a dispersal gives about 5 however long it is tracked.
+    """
+    target = (1 - 1 / math.e) * (x.var() + y.var())
+    for lag in np.unique(np.geomspace(1, max(1, len(x) // 2), 100).astype(int)):
+        if np.mean((x[lag:] - x[:-lag]) ** 2 + (y[lag:] - y[:-lag]) ** 2) / 2 >= target:
+            break
+    return float(len(x) / lag)

@@ -1,0 +1,251 @@
+"""The likelihood of Eq. 7, with each step's z taken on a lattice that passes through its end.
+
+A step is a point (u, heading) on a torus, where u is its length's rank under a fixed proposal.
+The quadrature points are a rank-1 lattice, shifted so that the observed step is one of them.
+A lattice is a group, so every one of its points would have given the same set. The chance that
+the observed one was chosen from the set is therefore an exact conditional likelihood at any
+size: a small lattice loses a little precision, and brings no bias however strong the selection.
+As it grows, it tends to Eq. 7 itself, faster than random points would.
+
+Points are made as they are needed, so memory does not depend on their number.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from hrgis._jit import jit
+from hrgis._runtime import thread_map
+from hrgis._types import Floats, Ints
+from hrgis.movement.lengths import Lengths
+
+TURN_BINS = 18
+_RANKS = 1024  # pieces of the proposal
+_KNOTS = 8192  # of the tabulated log density
+_CHUNK = 1 << 16  # points in one task; fixed, so that sums do not depend on the threads
+_NUDGE = 1e-4  # of a log parameter, to differentiate
+
+
+@dataclass(frozen=True)
+class Ground:
+    """The cells that steps can reach.
+
+    `table` is [row, column, 1 + terms]: the known part of ln w (minus infinity where w is zero),
+    then each term. `by_block` is [block, row, column]: one more term, that differs between blocks
+    of time, or has no blocks. `cell` is (width, height) in metres.
+    """
+
+    table: Floats
+    by_block: Floats
+    cell: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Observed steps.
+
+    `start` is a fractional and `end` a whole (row, column). `turn` is NaN where it is unknown.
+    `stretch` has a column for each term of the log length, of which the first is all ones.
+    """
+
+    start: Floats
+    end: Ints
+    length: Floats
+    heading: Floats
+    turn: Floats
+    block: Ints
+    stretch: Floats
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The log-likelihood of densities per m², its gradient and its Fisher information.
+
+    `roughness` sums the squared change in each step's score when half the points are left out.
+    `ranks` and `turns` are the steps that the kernel expects in each piece of the proposal and
+    each bin of turn.
+    """
+
+    value: float
+    score: Floats
+    information: Floats
+    roughness: Floats
+    ranks: Floats
+    turns: Floats
+
+
+def proposal(tentative: Lengths, low: float, high: float) -> Floats:
+    """Log lengths at equal ranks, from `low` to `high`.
+
+    It follows the tentative lengths, leans to long steps, which see more kinds of habitat, and
+    leaves no length out.
+    """
+    t = np.linspace(low, high, 8 * _RANKS + 1)
+    middle = (t[1:] + t[:-1]) / 2
+    plain = np.exp(tentative.log_density(np.exp(middle)) + middle)
+    long = plain * np.exp(np.minimum(middle, math.log(tentative.reach(0.01))))
+    density = 0.35 * plain / plain.sum() + 0.6 * long / long.sum() + 0.05 / len(middle)
+    return np.interp(np.linspace(0, 1, _RANKS + 1), np.append(0, np.cumsum(density)), t)
+
+
+@cache
+def generator(points: int) -> int:
+    """The lattice's step in heading: even in every direction, and so is every other point."""
+
+    def quotients(a: int, b: int) -> int:
+        return 0 if b == 0 else (a // b) ** 2 + quotients(b, a % b)
+
+    half = points // 2
+    return min(range(1, half, 2), key=lambda g: quotients(points, g) + quotients(half, g))
+
+
+class Likelihood:
+    """A track's likelihood as a function of one vector.
+
+    The vector holds the terms of `ground`, kappa, the terms of the log of the first length
+    parameter, and the logs of the other length parameters.
+    """
+
+    def __init__(self, ground: Ground, moves: Moves, kind: type[Lengths], knots: Floats) -> None:
+        self.ground, self.moves, self.kind, self.knots = ground, moves, kind, knots
+        self.kappa = ground.table.shape[2] - 1 + (len(ground.by_block) > 0)
+        self.stretch = slice(self.kappa + 1, self.kappa + 1 + moves.stretch.shape[1])
+        self.size = self.stretch.stop + len(kind.parameters()) - 1
+        t = np.log(moves.length)
+        self.rank = np.interp(t, knots, np.arange(_RANKS + 1.0)).clip(0, _RANKS - 1e-9)
+        self._log_width = np.log(np.diff(knots) * _RANKS)
+        self._constant = -float((self._log_width[self.rank.astype(int)] + 2 * t).sum())
+        self._steps = np.column_stack([moves.start, self.rank, moves.heading, moves.turn])
+        self._cells = np.column_stack([moves.end, moves.block]).astype(np.int64)
+
+    def _tabulate(self, theta: Floats, t: Floats) -> Floats:
+        """The log density of ln r, and its derivative in the log of each parameter."""
+        logs = np.append(theta[self.stretch.start], theta[self.stretch.stop :])
+        r = np.exp(t)
+
+        def density(nudge: Floats | float) -> Floats:
+            return self.kind(*np.exp(logs + nudge)).log_density(r)
+
+        slopes = [(density(h) - density(-h)) / (2 * _NUDGE) for h in _NUDGE * np.eye(len(logs))]
+        # A hard limit on length has no derivative, and is not found by climbing.
+        return np.column_stack([density(0.0) + t, *np.nan_to_num(slopes, posinf=0.0)])
+
+    def __call__(self, theta: Floats, points: int) -> Evaluation:
+        """Evaluate on lattices of this many points, a power of two."""
+        stretch = np.ascontiguousarray(self.moves.stretch, dtype=float)
+        shift = stretch[:, 1:] @ theta[self.stretch][1:]
+        t = np.linspace(self.knots[0] - shift.max(), self.knots[-1] - shift.min(), _KNOTS)
+        density = self._tabulate(theta, t)
+        angle = np.arange(points) * generator(points) % points * (2 * math.pi / points)
+        circle = np.column_stack([angle, np.cos(angle), np.sin(angle)])
+        size = max(1, _CHUNK // points)
+
+        def part(first: int) -> tuple[Floats, ...]:
+            some, n = slice(first, first + size), self.size
+            sums = tuple(map(np.zeros, (1, n, (n, n), (n, n), _RANKS, TURN_BINS)))
+            _accumulate(
+                self._steps[some], self._cells[some], stretch[some], shift[some] + t[0],
+                self.ground.table, self.ground.by_block, *self.ground.cell, self.knots,
+                self._log_width, circle, density, 1 / (t[1] - t[0]), theta, *sums,
+            )  # fmt: skip
+            return sums
+
+        parts = thread_map(part, range(0, len(shift), size))
+        value, *others = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+        constant = self._constant + len(shift) * math.log(points / (2 * math.pi))
+        return Evaluation(float(value[0]) + constant, *others)
+
+
+@jit
+def _accumulate(
+    steps: Floats, cells: Ints, stretch: Floats, origin: Floats, table: Floats, by_block: Floats,
+    width: float, height: float, knots: Floats, log_width: Floats, circle: Floats, density: Floats,
+    per_knot: float, theta: Floats, value: Floats, score: Floats, information: Floats,
+    roughness: Floats, ranks: Floats, turns: Floats,
+) -> None:  # fmt: skip
+    """Add these steps' shares to the last six arguments."""
+    points, size = len(circle), len(theta)
+    rows, columns, terms = table.shape[0], table.shape[1], table.shape[2] - 1
+    kappa = terms + (1 if len(by_block) else 0)
+    shapes = kappa + 1 + stretch.shape[1]
+    x, weighted = np.empty((points, size)), np.empty((points, size))
+    weight, source = np.empty(points), np.empty(points, np.int64)
+    seen, mean, half, square = (
+        np.empty(size),
+        np.empty(size),
+        np.empty(size),
+        np.empty((size, size)),
+    )
+    for i in range(len(steps)):
+        east, north = math.cos(steps[i, 3]), math.sin(steps[i, 3])
+        turned = not math.isnan(steps[i, 4])
+        ahead = math.cos(steps[i, 4]) if turned else 0.0
+        aside = math.sin(steps[i, 4]) if turned else 0.0
+        n, peak = 0, -math.inf
+        for j in range(points):
+            rank = steps[i, 2] + j * (_RANKS / points)
+            piece = int(rank) % _RANKS
+            t = knots[piece] + (rank - int(rank)) * (knots[piece + 1] - knots[piece])
+            cosine, sine = circle[j, 1], circle[j, 2]
+            row, column = cells[i, 0], cells[i, 1]
+            if j:
+                r = math.exp(t)
+                down = steps[i, 0] - r * (north * cosine + east * sine) / height
+                across = steps[i, 1] + r * (east * cosine - north * sine) / width
+                if not (0 <= down < rows and 0 <= across < columns):
+                    continue
+                row, column = int(down), int(across)
+            eta = table[row, column, 0] + log_width[piece]
+            if eta == -math.inf:
+                continue
+            for k in range(terms):
+                x[n, k] = table[row, column, k + 1]
+            if kappa > terms:
+                x[n, terms] = by_block[cells[i, 2], row, column]
+            x[n, kappa] = ahead * cosine - aside * sine
+            for k in range(kappa + 1):
+                eta += theta[k] * x[n, k]
+            at = (t - origin[i]) * per_knot
+            knot = min(max(int(at), 0), _KNOTS - 2)
+            late = at - knot
+            eta += (1 - late) * density[knot, 0] + late * density[knot + 1, 0]
+            longer = (1 - late) * density[knot, 1] + late * density[knot + 1, 1]
+            for k in range(kappa + 1, shapes):
+                x[n, k] = longer * stretch[i, k - kappa - 1]
+            for k in range(shapes, size):
+                which = k - shapes + 2
+                x[n, k] = (1 - late) * density[knot, which] + late * density[knot + 1, which]
+            weight[n], source[n], peak = eta, j, max(peak, eta)
+            n += 1
+        value[0] += weight[0] - peak
+        total, half_total = 0.0, 1e-300
+        for j in range(n):
+            weight[j] = math.exp(weight[j] - peak)
+            total += weight[j]
+        value[0] -= math.log(total)
+        for k in range(size):
+            seen[k], mean[k], half[k] = x[0, k], 0.0, 0.0
+        for j in range(n):
+            chance = weight[j] / total
+            for k in range(size):
+                x[j, k] -= seen[k]
+                weighted[j, k] = chance * x[j, k]
+                mean[k] += weighted[j, k]
+            if source[j] % 2 == 0:
+                half_total += chance
+                for k in range(size):
+                    half[k] += weighted[j, k]
+            ranks[int(steps[i, 2] + source[j] * (_RANKS / points)) % _RANKS] += chance
+            if turned:
+                laps = (steps[i, 4] + circle[source[j], 0]) / (2 * math.pi) + 1.5
+                turns[int(laps * TURN_BINS) % TURN_BINS] += chance
+        np.dot(weighted[:n].T, x[:n], square)
+        for k in range(size):
+            score[k] -= mean[k]
+            half[k] = half[k] / half_total - mean[k]
+        for k in range(size):
+            for m in range(size):
+                information[k, m] += square[k, m] - mean[k] * mean[m]
+                roughness[k, m] += half[k] * half[m]
