@@ -17,6 +17,7 @@ Advance: TypeAlias = Callable[[float], None]
 Reporter: TypeAlias = Callable[[str, float | None], AbstractContextManager[Advance]]
 
 _MOST_THREADS = 1024
+_STRIP_CELLS = 2**18
 _threads: int | None = None
 _reporter: Reporter | None = None
 _local = threading.local()
@@ -58,6 +59,12 @@ def thread_map(function: Callable[[_In], _Out], items: Iterable[_In]) -> list[_O
     except BaseException:
         wait([future for future in futures if not future.cancel()])
         raise
+
+
+def by_rows(function: Callable[[slice], _Out], shape: tuple[int, ...]) -> list[_Out]:
+    """`thread_map` over strips of a 2-D array, each small enough to stay in the cache."""
+    height = max(1, _STRIP_CELLS // shape[1])
+    return thread_map(function, (slice(top, top + height) for top in range(0, shape[0], height)))
 
 
 def memory_limit() -> float:

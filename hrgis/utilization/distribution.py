@@ -44,6 +44,7 @@ class UtilizationDistribution:
     grid: Grid
     kind: str
     info: dict[str, Any]
+    _state: Floats | None = None  # the solver's [heading, row, column], where that is finer
 
     def __init__(
         self,

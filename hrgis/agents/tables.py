@@ -1,0 +1,131 @@
+"""What the compiled sampler looks up: quantiles of length, turns, and local bounds on w."""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from hrgis._types import Floats, Ints
+from hrgis.agents import sampler
+from hrgis.movement.lengths import Lengths
+from hrgis.movement.model import MovementModel
+
+# Ring k holds the longest 2^-n of the steps, less the rings beyond it.
+_RING_TAILS = 2.0 ** -np.array([0, 4, 8, 12, 16, 22, 30, 42, 60, 90, 140, 220, 340, 520, 800])
+_MOST_BLOCKS = 256  # along a side
+_EXACT_OCTAVES = 16
+
+
+class Tables(NamedTuple):
+    """Maps are flat, row after row. An empty one stands for a feature that the model lacks."""
+
+    rows: int
+    columns: int
+    width: float
+    height: float
+    is_line: bool
+    kappa: float
+    quantiles: Floats  # lower tail then upper, at `sampler.KNOTS` chances each
+    directions: Floats  # for each bin: cosine and sine of its middle, turn density at both ends
+    alias: Ints  # for each bin: the 32-bit chance of keeping it, and the bin to take instead
+    w: Floats
+    factor: Floats  # on the step length
+    region: Ints
+    passage: Floats
+    block_shift: int  # blocks are 2^shift cells wide
+    block_columns: int
+    tails: Floats
+    bounds: Floats  # [block, ring]: the largest w that a step in the ring can reach
+    envelope: Floats  # [block]: the bound of ring 0, and the weight that the other rings add
+    levels: Ints  # [level]: where it begins in the pyramids, and its columns
+    peaks: Floats  # pyramid of the largest ln w in each square of 2^level cells
+    purity: Ints  # pyramid of each square's region, or -1 if it has several
+
+
+def build(model: MovementModel) -> Tables:
+    """The tables for one model."""
+    grid, regions, factor = model.grid, model._regions, model._length_factor
+    peaks = _pyramid(model._log_w, np.maximum)
+    purity = [np.zeros(0, np.int16)]
+    if regions is not None:
+        purity = _pyramid(regions.labels.astype(np.int16), lambda a, b: np.where(a == b, a, -1))
+    starts = np.cumsum([0] + [level.size for level in peaks[:-1]])
+    longest = 1.0 if factor is None else factor[model._log_w > -np.inf].max()
+    # The margin covers the table's interpolation.
+    reach = 1.001 * longest * model._lengths.upper_quantile(_RING_TAILS[1:])
+    size = max(4, reach[0] / max(grid.cell_m) / 8, max(grid.shape) / _MOST_BLOCKS)
+    shift = min(math.ceil(math.log2(size)), len(peaks) - 1)
+    bounds = np.ones((peaks[shift].size, len(_RING_TAILS)))
+    for ring, radius in enumerate(reach):
+        blocks = np.minimum(radius / np.array(grid.cell_m[::-1]) / 2**shift, peaks[shift].shape)
+        near = ndimage.maximum_filter(
+            peaks[shift], 2 * np.ceil(blocks).astype(int) + 1, mode="nearest"
+        )
+        bounds[:, ring] = np.exp(near).ravel()
+    return Tables(
+        *grid.shape,
+        *grid.cell_m,
+        grid.is_line,
+        model.steps.kappa,
+        _quantiles(model._lengths),
+        *_turns(model.steps.kappa, grid.is_line),
+        np.exp(model._log_w).ravel(),
+        np.zeros(0) if factor is None else factor.ravel(),
+        purity[0].ravel(),
+        np.ones((1, 1)) if regions is None else np.ascontiguousarray(regions.passage, float),
+        shift,
+        peaks[shift].shape[1],
+        _RING_TAILS,
+        bounds,
+        np.column_stack([bounds[:, 0], np.diff(bounds, axis=1) @ _RING_TAILS[1:]]),
+        np.column_stack([starts, [level.shape[1] for level in peaks]]),
+        np.concatenate([level.ravel() for level in peaks]),
+        np.concatenate([level.ravel() for level in purity]),
+    )
+
+
+def _pyramid(values: Any, merge: Any) -> list[Any]:
+    levels = [values]
+    while levels[-1].size > 1:
+        even = np.pad(levels[-1], [(0, n % 2) for n in levels[-1].shape], mode="edge")
+        rows = merge(even[::2], even[1::2])
+        levels.append(merge(rows[:, ::2], rows[:, 1::2]))
+    return levels
+
+
+@lru_cache(8)
+def _quantiles(lengths: Lengths) -> Floats:
+    """Lengths at 128 chances in each octave of each tail; far out, most are interpolated."""
+    index = np.arange(sampler.KNOTS)
+    chances = (sampler.HALF_BITS - (index << sampler.KNOT_SHIFT)).view(np.float64)
+    exact = (index < _EXACT_OCTAVES * 128) | (index % 16 == 0)
+    position, tails = -np.log(chances), []
+    for quantile in (lengths.lower_quantile, lengths.upper_quantile):
+        known = np.log(np.maximum(quantile(chances[exact]), 1e-300))
+        tails.append(np.exp(np.interp(position, position[exact], known)))
+    return np.concatenate(tails)
+
+
+def _turns(kappa: float, is_line: bool) -> tuple[Floats, Ints]:
+    edges = np.linspace(0, 2 * np.pi, sampler.BINS + 1)
+    middles = (edges[:-1] + edges[1:]) / 2
+    density = np.maximum(np.exp(kappa * np.cos(edges) - abs(kappa)), 1e-300)
+    top = np.maximum(density[:-1], density[1:])
+    east, north = np.cos(middles), np.sin(middles)
+    if is_line:
+        east, north = np.sign(east), 0 * north
+    # Walker's alias method: a bin with less than its even share is topped up from one with more.
+    share, other = top / top.mean(), np.arange(sampler.BINS)
+    poor, rich = np.flatnonzero(share < 1).tolist(), np.flatnonzero(share >= 1).tolist()
+    while poor and rich:
+        bin_ = poor.pop()
+        other[bin_] = rich[-1]
+        share[rich[-1]] -= 1 - share[bin_]
+        if share[rich[-1]] < 1:
+            poor.append(rich.pop())
+    return (
+        np.column_stack([east, north, density[:-1] / top, density[1:] / top]),
+        np.column_stack([(share * 2**32).astype(np.int64), other]),
+    )

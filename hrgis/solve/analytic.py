@@ -1,0 +1,39 @@
+"""The paper's analytic steady state, Eq. 13."""
+
+from typing import Any
+
+import numpy as np
+
+from hrgis.movement.model import MovementModel
+from hrgis.movement.steps import Steps, short_step_exponent
+from hrgis.utilization.distribution import UtilizationDistribution
+
+
+def analytic_steady_state(model: MovementModel) -> UtilizationDistribution:
+    """u ∝ w² / M₂(x): the steady state of short steps with no turning (Eq. 13 and A15).
+
+    It holds where w changes little over a step. Its ``info`` has ``leaves_out``, and ``gamma``,
+    the power of w that short steps would give with the model's turning.
+    """
+    log_use = 2 * model._log_w
+    if model._length_factor is not None:
+        log_use -= 2 * np.log(model._length_factor)
+        log_use -= log_use.max()
+    use = np.exp(log_use, out=log_use)
+    use /= use.sum()
+    use[~model._landscape.valid] = np.nan
+    info = limits(model.steps, model._regions is not None)
+    return UtilizationDistribution._of_mass(use, model.grid, "analytic", info)
+
+
+def limits(steps: Steps, barriers: bool) -> dict[str, Any]:
+    """What Eq. 13 leaves out of a model."""
+    gamma = short_step_exponent(steps._lengths, steps.kappa)
+    omitted = ["changes in w within a step, as at habitat edges, nodata and the raster's edge"]
+    if steps.kappa:
+        omitted.append(f"turning, with which short steps give w^{gamma:.2f} and not w²")
+    if steps.mean_by:
+        omitted.append("jumps in step length, which can shift the shares of whole patches")
+    if barriers:
+        omitted.append("barriers")
+    return {"gamma": gamma, "leaves_out": omitted}

@@ -1,0 +1,220 @@
+"""Convolution over the study area by threaded, tiled FFT, at any range of magnitudes.
+
+An FFT's round-off is relative to the largest value it sees. Where that would show, values are
+split into bands of magnitude. A step's chance φ·w/z is at most 1, so between a band of w and a
+band of z any part of φ above z/w links no real pair of cells. Dropping that part leaves every
+product near 1 or below, and with it the round-off.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from hrgis._runtime import thread_map, threads
+from hrgis._types import Bools, Complexes, Floats, Ints
+from hrgis.movement.barriers import Regions
+
+_BAND = 5.0  # band n holds the values from e^(5n) up to e^(5n + 5)
+_EPSILON = 2.2e-16
+_NEGLIGIBLE = 1e-16
+_TOTAL_ERROR = 1e-9  # relative, in each cell of `totals`
+_STEP_ERROR = 1e-12  # share of the mass, in each tile of `step`
+_CACHED_LENGTH = 640  # longer transforms fall out of the processor's cache
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """A tile's cells in one region. `source` is what they draw on, `inner` their place in it."""
+
+    target: tuple[slice, slice]
+    source: tuple[slice, slice]
+    inner: tuple[slice, slice]
+    region: int
+
+
+def _tiling(cells: int, reach: int) -> tuple[int, int]:
+    """The cheapest (cells in a tile, transform length) along one axis."""
+
+    def plan(tiles: int) -> tuple[float, int, int]:
+        size = math.ceil(cells / tiles)
+        length = fft.next_fast_len(size + reach * min(tiles, 2), real=True)
+        return tiles * length * max(1, length / _CACHED_LENGTH) ** 0.25, size, length
+
+    return min(plan(tiles) for tiles in range(1, cells // 128 + 2))[1:]
+
+
+def _bands(values: Floats) -> Ints:
+    """Each value's band; zero gets one below all others."""
+    return np.asarray(np.floor(np.log(np.maximum(values, 5e-324)) / _BAND), dtype=np.int16)
+
+
+class Convolver:
+    """One kernel on one landscape of preference `w`. Nothing wraps or reflects at the edges.
+
+    A step between `regions` has its weight multiplied by their passage factor. `spare_bytes`
+    is the memory that may go to caching banded kernels.
+    """
+
+    def __init__(
+        self, kernel: Floats, w: Floats, regions: Regions | None = None, spare_bytes: float = 4e8
+    ) -> None:
+        self._kernel, self._w, self._regions = kernel, w, regions
+        reach = [size // 2 for size in kernel.shape]
+        (height, rows), (width, columns) = map(_tiling, w.shape, reach)
+        self._shape = rows, columns
+        self._mass, self._norm = float(kernel.sum()), math.sqrt(np.square(kernel).sum())
+        self._highest = int(_bands(kernel.max())) + 1
+        self._lowest = int(_bands(kernel.min(where=kernel > 0, initial=1.0)))
+        self._spectrum = self._kernel_spectrum(self._highest)
+        room = max(2, int(spare_bytes / self._spectrum.nbytes))
+        self._banded_spectrum = lru_cache(room)(self._kernel_spectrum)
+        self._w_sums: dict[tuple[int, int], float] = {}
+        self._pieces = []
+        for corner in product(range(0, w.shape[0], height), range(0, w.shape[1], width)):
+            spans = []
+            for first, size, margin, cells in zip(
+                corner, (height, width), reach, w.shape, strict=True
+            ):
+                last, low = min(first + size, cells), max(first - margin, 0)
+                high = min(last + margin, cells)
+                spans.append((slice(first, last), slice(low, high), slice(first - low, last - low)))
+            target, source, inner = zip(*spans, strict=True)
+            found = [0] if regions is None else np.unique(regions.labels[target])
+            self._pieces += [_Piece(target, source, inner, int(region)) for region in found]
+
+    def totals(self) -> Floats:
+        """φ ∗ w: to nine digits wherever w > 0, and to round-off of the largest w elsewhere."""
+        return self._each_piece(self._piece_totals)
+
+    def step(self, sources: Floats, totals: Floats, mass: float) -> Floats:
+        """w · (φ ∗ sources), with an L1 error that is a tiny share of `mass`.
+
+        `totals` is the sum of φ·w over the steps from each cell, and `sources` the mass there
+        divided by it.
+        """
+        return self._each_piece(lambda piece: self._piece_step(piece, sources, totals, mass))
+
+    def _each_piece(self, work: Callable[[_Piece], Floats | float]) -> Floats:
+        result = np.empty(self._w.shape)
+
+        def fill(piece: _Piece) -> None:
+            np.copyto(result[piece.target], work(piece), where=self._own_cells(piece))
+
+        thread_map(fill, self._pieces)
+        return result
+
+    def _own_cells(self, piece: _Piece) -> Any:
+        return True if self._regions is None else self._regions.labels[piece.target] == piece.region
+
+    def _passage(self, piece: _Piece, values: Floats) -> Floats:
+        """The values that a piece draws on, weakened by the barriers between."""
+        if self._regions is None:
+            return values[piece.source]
+        factor = self._regions.passage[piece.region][self._regions.labels[piece.source]]
+        return np.asarray(values[piece.source] * factor)
+
+    def _forward(self, values: Floats) -> Complexes:
+        rows = fft.rfft(values, self._shape[1], axis=1, workers=threads())
+        return np.asarray(
+            fft.fft(rows, self._shape[0], axis=0, overwrite_x=True, workers=threads())
+        )
+
+    def _inverse(self, spectrum: Complexes, piece: _Piece) -> Floats:
+        rows = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=threads())[piece.inner[0]]
+        values = fft.irfft(rows, self._shape[1], axis=1, overwrite_x=True, workers=threads())
+        return np.asarray(values[:, piece.inner[1]])
+
+    def _convolve(self, values: Floats, piece: _Piece) -> Floats:
+        spectrum = self._forward(values)
+        spectrum *= self._spectrum
+        return self._inverse(spectrum, piece)
+
+    def _kernel_spectrum(self, band: int) -> Complexes:
+        """The transform of the part of the kernel up to the foot of this band."""
+        kernel = self._kernel
+        centred = np.zeros(self._shape)
+        places = (np.arange(size) - size // 2 for size in kernel.shape)
+        centred[np.ix_(*places)] = np.where(kernel <= 1.01 * math.exp(_BAND * band), kernel, 0.0)
+        return self._forward(centred)
+
+    def _sum_of_products(self, terms: list[tuple[Complexes, int]], piece: _Piece) -> Floats | float:
+        """The sum of convolutions of (transformed values, band that caps the kernel)."""
+        total: Any = 0.0
+        for spectrum, band in terms:
+            total += spectrum * (
+                self._spectrum if band >= self._highest else self._banded_spectrum(band)
+            )
+        return self._inverse(total, piece) if terms else 0.0
+
+    def _piece_totals(self, piece: _Piece) -> Floats | float:
+        w = self._passage(piece, self._w)
+        peak = float(w.max())
+        if peak * self._mass == 0:
+            return 0.0
+        z = self._convolve(w, piece)
+        trusted = _EPSILON * self._norm * peak / _TOTAL_ERROR
+        if z.min() > trusted:
+            return z
+        pending: Bools = (z <= trusted) & (self._w[piece.target] > 0) & self._own_cells(piece)
+        z = np.where(pending, 0.0, np.maximum(z, 0.0))
+        if not pending.any():
+            return z
+        # Every pending total is below e^(5 ceiling). Each round resolves the next two bands.
+        bands, ceiling = _bands(w), int(_bands(np.array(2 * trusted))) + 1
+        present = np.unique(bands[w > 0]).tolist()
+        spectra: dict[int, Complexes] = {}
+        while pending.any() and ceiling >= max(present[0] + self._lowest, -690 / _BAND):
+            floor = ceiling - 1 + math.log(_NEGLIGIBLE / self._mass) / _BAND
+            spectra = {
+                band: spectra[band] if band in spectra else self._forward(w * (bands == band))
+                for band in present
+                if floor < band <= ceiling - self._lowest
+            }
+            finer = self._sum_of_products([(s, ceiling - b) for b, s in spectra.items()], piece)
+            ceiling -= 2
+            found = pending & (finer > 0.99 * math.exp(_BAND * ceiling))
+            np.copyto(z, finer, where=found)
+            pending &= ~found
+        return z
+
+    def _piece_step(
+        self, piece: _Piece, sources: Floats, totals: Floats, mass: float
+    ) -> Floats | float:
+        values, w = self._passage(piece, sources), self._w[piece.target]
+        corner = piece.target[0].start, piece.target[1].start
+        if corner not in self._w_sums:
+            self._w_sums[corner] = float(w.sum())
+        with np.errstate(over="ignore"):
+            size = math.sqrt(np.einsum("ij,ij", values, values) / math.prod(self._shape))
+        if size == 0 or self._w_sums[corner] == 0:
+            return 0.0
+        if _EPSILON * self._norm * size * self._w_sums[corner] < _STEP_ERROR * mass:
+            result = self._convolve(values, piece)
+            result *= w
+            return result
+        z = totals[piece.source]
+        moving = np.abs(sources[piece.source] * z) > _NEGLIGIBLE * mass / values.size
+        # A barrier divides z by its factor, as seen from this region.
+        moving &= values != 0
+        starts = _bands(np.divide(sources[piece.source] * z, values, where=moving, out=0 * z))
+        groups = []
+        for band in np.unique(starts[moving]).tolist():
+            part = np.where(moving & (starts == band), values, 0.0)
+            groups.append((band, float(np.abs(part).sum()), self._forward(part)))
+        ends = np.where(self._own_cells(piece), _bands(w), _bands(np.array(0.0)))
+        result = np.zeros(w.shape)
+        for end in np.unique(ends[(w > 0) & self._own_cells(piece)]).tolist():
+            most = self._mass * math.exp(_BAND * (end + 1))
+            terms = [
+                (spectrum, start + 1 - end)
+                for start, amount, spectrum in groups
+                if start + 1 - end >= self._lowest and amount * most > _NEGLIGIBLE * mass
+            ]
+            np.multiply(w, self._sum_of_products(terms, piece), out=result, where=ends == end)
+        return result

@@ -1,0 +1,61 @@
+"""The paper's advection-diffusion limit, Eq. 9-12: ∂u/∂t = −∇·(c u) + ∇²(d u)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from hrgis._errors import InputError
+from hrgis._runtime import require_memory
+from hrgis._types import Floats
+from hrgis.landscape.derived import gradient
+from hrgis.movement.model import MovementModel
+from hrgis.solve.finite_volume import Faces
+
+
+def _diffusivity(model: MovementModel) -> Floats:
+    """d = M₂ / 2 in m² a step, where M₂ is φ's variance along one axis."""
+    if model.steps.kappa:
+        raise InputError(
+            f"The diffusion equation assumes no turning, and kappa is {model.steps.kappa:g}. "
+            "Use the master equation, or set kappa = 0."
+        )
+    variance = model._lengths.moment(2) / (1 if model.grid.is_line else 2)
+    factor = np.ones(model.grid.shape) if model._length_factor is None else model._length_factor
+    return variance / 2 * factor**2
+
+
+def drift_and_diffusion(model: MovementModel) -> dict[str, Floats]:
+    """The fields of Eq. 9 on the model's grid, with one step as the unit of time.
+
+    Returns
+    -------
+    dict
+        ``drift_x`` and ``drift_y``: c = M₂ ∇w / w, eastward and northward, in metres a step.
+        ``diffusion``: d = M₂ / 2, in m² a step. All are NaN where w is zero or nodata.
+    """
+    habitat = model._log_w > -np.inf
+    d = np.where(habitat, _diffusivity(model), np.nan)
+    east, north = gradient(np.where(habitat, model._log_w, np.nan), model.grid)
+    return {"drift_x": 2 * d * east, "drift_y": 2 * d * north, "diffusion": d}
+
+
+@dataclass(frozen=True, eq=False)
+class DiffusionEquation:
+    """Eq. 9 on the habitat cells, as ``du/dt = rate × (hop − 1) u`` with a Markov matrix `hop`."""
+
+    hop: sparse.csr_array
+    rate: float
+
+    @classmethod
+    def of(cls, model: MovementModel) -> "DiffusionEquation":
+        if model._regions is not None:
+            raise InputError("The diffusion equation has no barriers. Use the master equation.")
+        require_memory(400 * model.grid.size, "The diffusion equation", "Use larger cells.")
+        habitat = model._log_w > -np.inf
+        faces, log_w = Faces.of(habitat, model.grid.cell_m), model._log_w[habitat]
+        # With v = d u the flux is −∇v + v ∇ ln w², which is zero for Eq. 13.
+        flows = faces.rates(2 * (log_w[faces.second] - log_w[faces.first]))
+        change = faces.matrix(*flows) @ sparse.diags_array(_diffusivity(model)[habitat])
+        rate = float(-change.diagonal().min()) or 1.0
+        return cls(sparse.csr_array(sparse.eye_array(faces.cells) + change / rate), rate)

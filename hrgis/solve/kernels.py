@@ -1,0 +1,128 @@
+"""φ on the grid: the chance of each cell offset for a step that starts anywhere in its cell.
+
+That is φ integrated against a tent of one cell each way. Here φ is a mixture of rings: each ring
+is walked from cell to cell, and the radii are Gauss nodes between the places where the integrand
+has a kink. Spikes, sharp edges and far tails all keep their relative accuracy.
+"""
+
+import math
+
+import numpy as np
+
+from hrgis._jit import jit
+from hrgis._types import Floats
+from hrgis.landscape.grid import Grid
+from hrgis.movement.lengths import Lengths
+
+# Gauss nodes between two kinks, by the radius in cells up to which they are used.
+_NODES = ((16, 32), (64, 12), (256, 5), (math.inf, 3))
+_LONGEST_ARC = math.pi / 64
+
+
+def half_size(radius: float, grid: Grid) -> tuple[int, int]:
+    """The largest (row, column) offset of a kernel. It need never outgrow the raster."""
+    rows, columns = (
+        math.ceil(min(radius / size, cells - 1))
+        for size, cells in zip(grid.cell_m[::-1], grid.shape, strict=True)
+    )
+    return rows, columns
+
+
+def step_kernels(lengths: Lengths, radius: float, grid: Grid, headings: int = 1) -> Floats:
+    """An array [heading, row offset, column offset] for the steps up to `radius` metres.
+
+    `headings` is 1 or a multiple of 4. They are equal sectors, anticlockwise from east.
+    """
+    (width, height), (down, across) = grid.cell_m, half_size(radius, grid)
+    farthest = math.hypot((across + 1) * width, 0 if grid.is_line else (down + 1) * height)
+    radii, chances = _rings(
+        lengths, min(radius, farthest), {width} if grid.is_line else {width, height}
+    )
+    quarter = np.zeros((max(1, headings // 4), down + 2, across + 2))
+    if grid.is_line:
+        cell, share = np.divmod(radii / width, 1)
+        for offset, part in ((cell, 1 - share), (cell + 1, share)):
+            np.add.at(quarter[0, 0], np.minimum(offset, across + 1).astype(int), chances * part / 4)
+    else:
+        _add_rings(radii / width, radii / height, chances, quarter)
+    if len(radii) == 1:  # a ring that only grazes a cell reaches it by rounding alone
+        quarter[quarter < 1e-14] = 0.0
+    north_east = np.zeros((len(quarter), 2 * down + 1, 2 * across + 1))
+    north_east[:, down::-1, across:] = quarter[:, :-1, :-1]
+    north = np.concatenate([north_east, north_east[::-1, :, ::-1]])
+    sectors = np.concatenate([north, north[:, ::-1, ::-1]])
+    return sectors if headings > 1 else sectors.sum(axis=0, keepdims=True)
+
+
+def _rings(lengths: Lengths, radius: float, cell_sizes: set[float]) -> tuple[Floats, Floats]:
+    """Radii, and the chance that each stands for."""
+    median = lengths.reach(0.5)
+    if median == lengths.reach(0.25):
+        return np.array([median]), np.array([float(median <= radius)])
+    tails = np.concatenate(
+        [[0.4, 0.3, 0.2], 10.0 ** -np.arange(1, 16), 10.0 ** -np.arange(16, 300, 2)]
+    )
+    edges = np.concatenate(
+        [
+            *(np.arange(0, radius, size) for size in cell_sizes),
+            min(median, *cell_sizes) * 2.0 ** np.arange(-30, 60),
+            lengths.lower_quantile(tails[:18]),
+            lengths.upper_quantile(tails),
+        ]
+    )
+    edges = np.unique(np.minimum(edges, radius).tolist() + [radius])
+    # Each tail is differenced on its own side, where it is small.
+    below, above = np.diff(lengths.below(edges)), -np.diff(lengths.above(edges))
+    masses = np.where(edges[1:] <= median, below, above)
+    tier = np.searchsorted([limit for limit, _ in _NODES], edges[:-1] / min(cell_sizes))
+    radii, chances = [], []
+    for index, (_, order) in enumerate(_NODES):
+        chosen = (tier == index) & (masses > 0)
+        nodes, weights = np.polynomial.legendre.leggauss(order)
+        r = edges[:-1][chosen, None] + np.diff(edges)[chosen, None] * (nodes + 1) / 2
+        log_density = np.clip(np.nan_to_num(lengths.log_density(r), nan=0.0), -1e300, 1e300)
+        density = weights * np.exp(log_density - log_density.max(axis=1, keepdims=True))
+        radii.append(r.ravel())
+        chances.append((masses[chosen, None] * density / density.sum(axis=1)[:, None]).ravel())
+    return np.concatenate(radii), np.concatenate(chances)
+
+
+@jit
+def _add_rings(across: Floats, up: Floats, chances: Floats, quarter: Floats) -> None:
+    """Spread the north-east quarter of each ring, an ellipse in cells, over the nearest offsets."""
+    sectors, rows, columns = quarter.shape
+    arcs = sectors * math.ceil(math.pi / 2 / _LONGEST_ARC / sectors)
+    root = math.sqrt(0.15)
+    for ring in range(len(chances)):
+        a, b = across[ring], up[ring]
+        if a == 0.0 or b == 0.0:
+            quarter[:, 0, 0] += chances[ring] / (4 * sectors)
+            continue
+        angle, row, column, arc = 0.0, 0, math.ceil(a) - 1, 0
+        next_row = math.asin(1 / b) if b > 1 else 2.0
+        next_column = math.acos(column / a)
+        while arc < arcs and row < rows - 1 and column >= 0:
+            next_arc = (arc + 1) * (math.pi / 2) / arcs
+            end = min(next_row, next_column, next_arc)
+            if column < columns - 1:
+                cosine, sine, sector = math.cos(angle), math.sin(angle), arc * sectors // arcs
+                for node, weight in ((0.5 - root, 5 / 18), (0.5, 8 / 18), (0.5 + root, 5 / 18)):
+                    t = (end - angle) * node
+                    c = 1 - t * t / 2 * (1 - t * t / 12 * (1 - t * t / 30))
+                    s = t * (1 - t * t / 6 * (1 - t * t / 20 * (1 - t * t / 42)))
+                    x = min(max(a * (cosine * c - sine * s) - column, 0.0), 1.0)
+                    y = min(max(b * (sine * c + cosine * s) - row, 0.0), 1.0)
+                    share = chances[ring] * weight * (end - angle) / (2 * math.pi)
+                    quarter[sector, row, column] += share * (1 - y) * (1 - x)
+                    quarter[sector, row, column + 1] += share * (1 - y) * x
+                    quarter[sector, row + 1, column] += share * y * (1 - x)
+                    quarter[sector, row + 1, column + 1] += share * y * x
+            angle = end
+            if end == next_arc:
+                arc += 1
+            elif end == next_row:
+                row += 1
+                next_row = math.asin((row + 1) / b) if b > row + 1 else 2.0
+            else:
+                column -= 1
+                next_column = math.acos(max(column, 0) / a)

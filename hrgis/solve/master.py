@@ -1,0 +1,211 @@
+"""The master equation, Eq. 8, as an operator on the state [heading, row, column]."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hrgis._runtime import by_rows, require_memory, thread_map
+from hrgis._types import Floats
+from hrgis.movement.barriers import Regions
+from hrgis.movement.model import MovementModel
+from hrgis.solve import walk
+from hrgis.solve.convolution import Convolver
+from hrgis.solve.kernels import half_size, step_kernels
+from hrgis.utilization.distribution import UtilizationDistribution
+
+LEAST_LOG_W = -640.0  # below this, 1/z would overflow; such cells count as w = 0
+STEADY_TAIL = 1e-9
+_STEADY_LOSS = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class _Channel:
+    """One kernel: its step length's share in each cell, its heading, and its sum of φ·w."""
+
+    share: Floats | None
+    heading: int
+    convolver: Convolver
+    totals: Floats
+
+
+def preference_of(log_w: Floats) -> Floats:
+    """w from its log, at most 1."""
+    w = np.empty(log_w.shape)
+
+    def fill(rows: slice) -> None:
+        part = log_w[rows]
+        if part.min() < LEAST_LOG_W:
+            part = np.where(part < LEAST_LOG_W, -np.inf, part)
+        np.exp(part, out=w[rows])
+
+    by_rows(fill, w.shape)
+    return w
+
+
+class MasterEquation:
+    """One step of a model, on its grid with each cell split `split` = (down, across) ways.
+
+    Kernels leave out the longest share `tail` of the steps. `vectors` is how many states the
+    caller will hold, so that a job too large is refused before it starts.
+    """
+
+    def __init__(
+        self, model: MovementModel, tail: float, split: tuple[int, int] = (1, 1), vectors: int = 0
+    ) -> None:
+        self.model, self.split, self.applications = model, split, 0
+        self.grid = model.grid._refined(*split)
+        self.turns = walk.turn_matrix(model.steps.kappa)
+        self.shape = (len(self.turns), *self.grid.shape)
+        factor, ladder = model._length_factor, np.ones(1)
+        if factor is not None:
+            habitat = factor[model._log_w >= LEAST_LOG_W]
+            ladder = walk.length_ladder(habitat, model._lengths, max(self.grid.cell_m))
+        self.lengths = [model._lengths.stretched(float(rung)) for rung in ladder]
+        self.radii = [lengths.reach(tail) for lengths in self.lengths]
+        self._require_memory(vectors)
+
+        self.w = self.refined(preference_of(model._log_w))
+        self.regions = model._regions and Regions(
+            self.refined(model._regions.labels), model._regions.passage
+        )
+        self.shares: list[Any] = [None]
+        if factor is not None and len(ladder) > 1:
+            self.shares = [self.refined(share) for share in walk.ladder_shares(factor, ladder)]
+        self.kernels: list[Floats] = []  # for each length, over all headings
+        self._channels: list[_Channel] = []
+        for lengths, radius, share in zip(self.lengths, self.radii, self.shares, strict=True):
+            self._add_channels(step_kernels(lengths, radius, self.grid, self.shape[0]), share)
+        self._inverse: Floats | None = None
+        self._sum_channels()
+
+    @classmethod
+    def at_rest(
+        cls, model: MovementModel, split: tuple[int, int] = (1, 1), vectors: int = 0
+    ) -> MasterEquation:
+        """With kernels long enough for the steady state.
+
+        The steps left out weigh at most tail × Σw², against Σwz for those kept.
+        """
+        equation = cls(model, STEADY_TAIL, split, vectors)
+        w, z = equation.w, equation.z
+
+        def sums(rows: slice) -> list[float]:
+            return [np.einsum("ij,ij", w[rows], other[rows]) for other in (w, z)]
+
+        squares, kept = np.sum(by_rows(sums, w.shape), axis=0)
+        tail = max(_STEADY_LOSS * kept / squares, 1e-280)
+        if tail >= STEADY_TAIL or model._lengths.reach(tail) < 1.001 * model._lengths.reach(
+            STEADY_TAIL
+        ):
+            return equation
+        return cls(model, tail, split, vectors)
+
+    def _require_memory(self, vectors: int) -> None:
+        headings, rows, columns = self.shape
+        needed = 8.0 * rows * columns * (4 + headings * (2 + vectors + len(self.lengths)))
+        if vectors > 10:  # an iterative solve, with its multigrid
+            needed += 500.0 * rows * columns
+        for radius in self.radii:
+            down, across = half_size(radius, self.grid)
+            padded = min(rows + down, 4 * down + 1024) * min(columns + across, 4 * across + 1024)
+            needed += headings * (48.0 * down * across + 8.0 * padded)
+        job = f"Solving on {rows:,} × {columns:,} cells"
+        way_out = "Crop the raster or use larger cells ([grid] cell = ...)."
+        if self.split != (1, 1):
+            size = walk.short_step(self.model) / walk.CELLS_PER_STEP
+            job = f"These short steps need cells of {size:.3g} m or less. {job} of that size"
+            way_out = "Crop the raster, fit at a longer interval, or use `hrgis simulate`."
+        elif walk.is_reversible(self.model):
+            way_out += " The steady state alone is also had with `hrgis solve --tiled`."
+        require_memory(needed, job + (f" with {headings} headings" * (headings > 1)), way_out)
+
+    def _add_channels(self, sectors: Floats, share: Floats | None) -> None:
+        count = len(sectors)
+        spare = 4e8 / (count * len(self.lengths))
+        self.kernels.append(sectors.sum(axis=0))
+
+        def prepare(kernel: Floats) -> tuple[Convolver, Floats]:
+            convolver = Convolver(kernel, self.w, self.regions, spare)
+            return convolver, convolver.totals()
+
+        made = thread_map(prepare, sectors)
+        for heading, (convolver, _) in enumerate(made):
+            # What lies ahead of a cell is what the opposite sector brings to it.
+            totals = made[(heading + count // 2) % count][1]
+            self._channels.append(_Channel(share, heading, convolver, totals))
+
+    def _sum_channels(self) -> None:
+        """`ahead` is the weight of the steps in each heading, and `z` that of all steps."""
+        if len(self._channels) == 1:
+            self.z = self._channels[0].totals
+            self.ahead = self.z[None]
+            return
+        self.ahead = np.zeros(self.shape)
+        for channel in self._channels:
+            share = 1.0 if channel.share is None else channel.share
+            self.ahead[channel.heading] += share * channel.totals
+        self.z = self.ahead.sum(axis=0)
+
+    def _turned(self, state: Floats) -> Floats:
+        return state if len(state) == 1 else np.tensordot(self.turns, state, 1)
+
+    def apply(self, state: Floats) -> Floats:
+        """The state one step later. Where no step can land, the animal stays put."""
+        if self._inverse is None:
+            z = self._turned(self.ahead)
+            moves = (self.w > 0) & (z > 1e-300)
+            self._inverse = np.divide(1.0, z, where=moves, out=np.zeros(self.shape))
+            self._stuck = np.nonzero((self.w > 0) & ~moves)
+        self.applications += 1
+        mass = float(np.abs(state).sum())
+        leaving = self._turned(state * self._inverse)
+
+        def move(channel: _Channel) -> Floats:
+            sources = leaving[channel.heading]
+            if channel.share is not None:
+                sources = sources * channel.share
+            return channel.convolver.step(sources, channel.totals, mass)
+
+        if len(self._channels) == 1:
+            result = move(self._channels[0])[None]
+        else:
+            result = np.zeros(self.shape)
+            for first in range(0, len(self._channels), 8):  # few at a time, to bound the memory
+                group = self._channels[first : first + 8]
+                for channel, moved in zip(group, thread_map(move, group), strict=True):
+                    result[channel.heading] += moved
+        result[self._stuck] += state[self._stuck]
+        return result
+
+    def refined(self, values: Any) -> Any:
+        """An array on the model's grid, repeated on this one."""
+        if self.split == (1, 1):
+            return values
+        return values.repeat(self.split[0], axis=0).repeat(self.split[1], axis=1)
+
+    def distribution(
+        self, state: Floats, kind: str, info: dict[str, Any]
+    ) -> UtilizationDistribution:
+        """A non-negative state as a distribution on the model's grid. It may reuse the array."""
+        (rows, columns), valid = self.model.grid.shape, self.model._landscape.valid
+        mass = state[0]
+        if math.prod(self.shape) > rows * columns:
+            blocks = state.sum(axis=0).reshape(rows, self.split[0], columns, self.split[1])
+            mass = blocks.sum(axis=(1, 3))
+            info = info | {"headings": self.shape[0], "refinement": list(self.split)}
+        total = sum(by_rows(lambda part: float(mass[part].sum()), mass.shape))
+
+        def finish(part: slice) -> None:
+            mass[part] *= 1 / total
+            if not valid[part].all():
+                np.copyto(mass[part], np.nan, where=~valid[part])
+
+        by_rows(finish, mass.shape)
+        ud = UtilizationDistribution._of_mass(mass, self.model.grid, kind, info)
+        if state.size > mass.size:
+            ud._state = state
+        return ud

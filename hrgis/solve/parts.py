@@ -1,0 +1,62 @@
+"""The parts of the habitat that no step connects."""
+
+import math
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
+
+from hrgis._types import Bools, Ints
+from hrgis.solve.master import MasterEquation
+
+_CORNERS_TOO = np.ones((3, 3), bool)
+
+
+def find_parts(equation: MasterEquation) -> Ints | None:
+    """Each cell's part, from 0; ``None`` if all habitat is one. Other cells get part 0."""
+    habitat, regions = equation.w > 0, equation.regions
+    sides = [habitat]
+    if regions is not None and not regions.passage.all():
+        count, side = connected_components(sparse.csr_array(regions.passage), directed=False)
+        sides = [habitat & (side[regions.labels] == index) for index in range(count)]
+    found = [
+        (cells, _linked(cells, max(equation.radii), equation.grid.cell_m[::-1]))
+        for cells in sides
+        if cells.any()
+    ]
+    if len(found) == 1 and found[0][1] is None:
+        return None
+    parts, used = np.zeros(habitat.shape, np.int32), 0
+    for cells, labels in found:
+        parts[cells] = used if labels is None else used + labels[cells]
+        used = int(parts.max()) + 1
+    return parts
+
+
+def _linked(cells: Bools, reach: float, spacing: tuple[float, ...]) -> Ints | None:
+    """Number the groups of cells that gaps under `reach` join; ``None`` for one group."""
+    if cells.all():
+        return None
+    # Any two cells in neighbouring blocks of this size are within reach, which is quick to see.
+    blocks = cells
+    for axis, size in enumerate(spacing):
+        width = int(np.clip(reach / (2 * math.sqrt(2) * size), 1, cells.shape[axis]))
+        blocks = np.logical_or.reduceat(blocks, range(0, cells.shape[axis], width), axis=axis)
+    if ndimage.label(blocks, _CORNERS_TOO)[1] == 1:
+        return None
+    labels, count = ndimage.label(cells, _CORNERS_TOO)
+    nearest = ndimage.distance_transform_edt(~cells, spacing, False, return_indices=True)
+    owner = labels[tuple(nearest)] - 1
+    links = []
+    for a, b in ((np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:])):
+        border = owner[a] != owner[b]
+        gaps = (
+            np.maximum(np.abs(index[a][border] - index[b][border]) - 1, 0) * size
+            for index, size in zip(nearest, spacing, strict=True)
+        )
+        near = np.hypot(*gaps) < reach
+        links.append(np.stack([owner[a][border][near], owner[b][border][near]]))
+    ends = np.concatenate(links, axis=1)
+    graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
+    groups, group = connected_components(graph, directed=False)
+    return None if groups == 1 else np.asarray(group[owner])

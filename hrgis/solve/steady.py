@@ -1,0 +1,138 @@
+"""The steady state of the master equation, Eq. 8."""
+
+from typing import Any
+
+import numpy as np
+
+from hrgis._errors import ConvergenceError, InputError, choice, count, number, warn
+from hrgis._runtime import by_rows, progress
+from hrgis._types import Floats, Ints
+from hrgis.movement.model import MovementModel
+from hrgis.solve import walk
+from hrgis.solve.master import MasterEquation
+from hrgis.solve.parts import find_parts
+from hrgis.utilization.distribution import UtilizationDistribution
+
+TOLERANCE = 1e-6
+MOST_APPLICATIONS = 600
+_VECTORS = 32  # states held by an iterative solve, at the least
+_START_RANGE = 1e-6  # cells below this share of the largest w start empty, as they will end
+_NOTABLE_SHARE = 1e-12
+
+
+def steady_state(
+    model: MovementModel,
+    method: str = "auto",
+    *,
+    tolerance: float = TOLERANCE,
+    max_applications: int = MOST_APPLICATIONS,
+) -> UtilizationDistribution:
+    """Where the animal spends its time in the long run: the steady state of Eq. 8.
+
+    Parameters
+    ----------
+    method
+        ``"auto"`` takes the exact closed form u ∝ w·(φ ∗ w) if the walk has no turning and one
+        step length, and otherwise iterates. ``"iterate"`` always does, from a uniform start.
+    tolerance
+        The L1 error at which iteration stops.
+    max_applications
+        The applications of Eq. 8 after which it gives up with a `ConvergenceError`.
+
+    Returns
+    -------
+    UtilizationDistribution
+        Its ``info`` names the ``method``; after iterating, also the ``applications`` and the
+        ``error_estimate``.
+
+    Examples
+    --------
+    Short steps give w², not w:
+
+    >>> import hrgis
+    >>> w = [1.0] * 20 + [4.0] * 20
+    >>> model = hrgis.MovementModel.from_array(w, hrgis.Steps("exponential", mean=0.5))
+    >>> u = steady_state(model).values[0]
+    >>> print(f"{u[30] / u[9]:.3f}")
+    16.000
+    """
+    choice(method, "method", ["auto", "iterate"])
+    number(tolerance, "The tolerance", above=0)
+    count(max_applications, "The most applications", least=1)
+    reversible = walk.is_reversible(model)
+    closed = reversible and method == "auto"
+    with progress("Preparing the step kernel"):
+        split = (1, 1) if reversible else walk.refinement(model)
+        equation = MasterEquation.at_rest(model, split, 0 if closed else _VECTORS)
+        parts = find_parts(equation)
+    stuck = _check_stuck(equation)
+    if closed:
+        w, z = equation.w, equation.z
+        by_rows(lambda rows: np.multiply(z[rows], w[rows], out=z[rows]).size, z.shape)
+        state, info = z[None], {"method": "closed form"}
+    else:
+        state, info = _iterate(equation, parts, method, tolerance, max_applications)
+    found = {"parts": _check_parts(state, parts) + stuck}
+    return equation.distribution(state, "master", info | found)
+
+
+def _iterate(
+    equation: MasterEquation, parts: Ints | None, method: str, tolerance: float, most: int
+) -> tuple[Floats, dict[str, Any]]:
+    from hrgis.solve import krylov
+    from hrgis.solve.preconditioner import Preconditioner
+
+    with progress("Preparing the multigrid"):
+        precondition = Preconditioner(equation, parts)
+    start = precondition.guess
+    if method == "iterate":
+        uniform = ((equation.w > _START_RANGE) & (start > 0)) * 1.0
+        held, wanted = (precondition.part_sums(state.sum(axis=0)) for state in (uniform, start))
+        start = np.where(held > 0, uniform * wanted / np.maximum(held, 1), start)
+    state, estimate = krylov.solve(equation, precondition, start, tolerance, most)
+    state = np.maximum(state, 0.0)
+    info = {"method": "iterate", "applications": equation.applications, "error_estimate": estimate}
+    if walk.is_reversible(equation.model):
+        exact = equation.w * equation.z
+        error = float(np.abs(state[0] / state.sum() - exact / exact.sum()).sum())
+        if error > tolerance:
+            raise ConvergenceError(
+                f"iteration stopped L1 {error:.2g} from the closed form, above the tolerance of "
+                f"{tolerance:g}: steps hardly link parts of this habitat. Use --method auto."
+            )
+        info["l1_from_closed_form"] = error
+    return state, info
+
+
+def _check_stuck(equation: MasterEquation) -> bool:
+    """Whether some habitat has no other within a step of it."""
+    w, z = equation.w, equation.z
+    if all(by_rows(lambda rows: z[rows].min() > 0, z.shape)):
+        return False
+    if not (z[w > 0] > 0).any():
+        raise InputError(
+            "No step can land in habitat from anywhere, so the animal stays wherever it starts "
+            "and has no one steady state. Check the step length, which is in metres."
+        )
+    stuck = np.count_nonzero((z == 0) & (w > 1e-100))
+    if stuck:
+        warn(
+            f"From {stuck:,} cells no step can land in habitat, so an animal there stays put. "
+            "The steady state returned is that of animals which start elsewhere."
+        )
+    return bool(stuck)
+
+
+def _check_parts(state: Floats, parts: Ints | None) -> int:
+    if parts is None:
+        return 1
+    shares = np.bincount(parts.ravel(), state.sum(axis=0).ravel()) / state.sum()
+    found = int(np.count_nonzero(shares > _NOTABLE_SHARE))
+    if found > 1:
+        warn(
+            f"The habitat is split into {found:,} parts that no step connects, so there are many "
+            "steady states, and an animal stays in the part where it starts. The one returned "
+            "weights each part as if rare steps did connect them, by its sum of w·z; the largest "
+            f"holds {shares.max():.0%}. To follow one animal, use --start."
+        )
+    return found

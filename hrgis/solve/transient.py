@@ -1,0 +1,148 @@
+"""Where an animal is after a given time."""
+
+import math
+from collections.abc import Callable, Iterable
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from hrgis._errors import InputError, choice, count, number, warn
+from hrgis._runtime import progress, require_memory
+from hrgis._text import format_duration, parse_duration
+from hrgis._types import Floats
+from hrgis.movement.model import MovementModel
+from hrgis.movement.start import is_point, start_mass
+from hrgis.solve import walk
+from hrgis.solve.diffusion import DiffusionEquation
+from hrgis.solve.kernels import half_size
+from hrgis.solve.master import MasterEquation
+from hrgis.solve.propagation import Operator, propagate
+from hrgis.utilization.distribution import UtilizationDistribution
+
+MOST_STEPS = 10**9
+_LEAST_START = -500.0  # ln w; kernels and totals below this would leave the range of a float
+_LOST_PER_STEP = 1e-10
+
+_Finish = Callable[[Floats, dict[str, Any]], UtilizationDistribution]
+
+
+def transient(
+    model: MovementModel,
+    start: Any,
+    steps: int | Iterable[int] | None = None,
+    *,
+    time: str | timedelta | Iterable[str | timedelta] | None = None,
+    equation: str = "master",
+) -> Any:
+    """The distribution of an animal some time after its release.
+
+    Parameters
+    ----------
+    start
+        A point (x, y) in the first layer's CRS, a `UtilizationDistribution`, an array of weights
+        on the model's grid, or ``"uniform"``. The first heading is random.
+    steps, time
+        One of the two: a number of steps, or a time such as ``"30d"``; or a series of either.
+        Times need the model's ``interval``.
+    equation
+        ``"master"`` (Eq. 8) or ``"diffusion"`` (Eq. 9).
+
+    Returns
+    -------
+    UtilizationDistribution, or a list of them for a series
+    """
+    continuous = choice(equation, "equation", ["master", "diffusion"]) == "diffusion"
+    asked = steps if time is None else time
+    if (steps is None) == (time is None):
+        raise InputError("Give either a number of steps or a time.")
+    series = isinstance(asked, Iterable) and not isinstance(asked, str)
+    spans = [
+        _steps(model, value, time is not None, continuous)
+        for value in (asked if isinstance(asked, Iterable) and series else [asked])
+    ]
+    require_memory(8 * model.grid.size * len(spans), "This series of maps", "Ask for fewer times.")
+    with progress("Preparing the step kernel"):
+        apply, state, rate, finish = (_diffusion if continuous else _master)(model, start)
+    found, now = {}, 0.0
+    with progress("Following the release", max(spans, default=0)) as advance:
+        for span in sorted(set(spans)):
+
+            def report(share: float, length: float = span - now) -> None:
+                advance(share * length)
+
+            state = propagate(apply, state, (span - now) * rate, report, continuous=continuous)
+            info: dict[str, Any] = {"equation": equation, "steps": span}
+            if model.steps.interval is not None:
+                info["days"] = span * model.steps.interval.total_seconds() / 86400
+            found[span], now = finish(state.copy(), info), span
+    return [found[span] for span in spans] if series else found[spans[0]]
+
+
+def _steps(model: MovementModel, value: Any, is_time: bool, continuous: bool) -> float:
+    span: float
+    if is_time:
+        if model.steps.interval is None:
+            raise InputError('A time needs the time of a step. Add interval = "6h" to [steps].')
+        exact = parse_duration(value, "The time") / model.steps.interval
+        span = exact if continuous else math.floor(exact + 0.5)
+        if abs(span - exact) > 0.01 * exact:
+            warn(
+                f"{value} is taken as {span} whole step(s) of {format_duration(model.steps.interval)}."
+            )
+    else:
+        span = (number if continuous else count)(value, "The number of steps", least=0)
+    if span > MOST_STEPS:
+        raise InputError(f"The limit is {MOST_STEPS:,} steps. For longer, use the steady state.")
+    return span
+
+
+def _diffusion(model: MovementModel, start: Any) -> tuple[Operator, Floats, float, _Finish]:
+    equation, habitat = DiffusionEquation.of(model), model._log_w > -np.inf
+
+    def finish(state: Floats, info: dict[str, Any]) -> UtilizationDistribution:
+        mass = np.where(model._landscape.valid, 0.0, np.nan)
+        mass[habitat] = state
+        return UtilizationDistribution(mass, model.grid, "transient", info)
+
+    return equation.hop.dot, start_mass(model, start)[habitat], equation.rate, finish
+
+
+def _master(model: MovementModel, start: Any) -> tuple[Operator, Floats, float, _Finish]:
+    mass, split = start_mass(model, start), walk.refinement(model)
+    equation = MasterEquation(model, _tail(model, mass), split, vectors=8)
+    fine = equation.refined(mass) * (equation.w > 0)
+    if is_point(model, start):
+        row, column = np.multiply(model._place(start, "The start"), split).astype(int)
+        fine[:] = 0.0
+        fine[row, column] = 1.0
+    state = np.broadcast_to(fine / (fine.sum() * equation.shape[0]), equation.shape).copy()
+    return equation.apply, state, 1, lambda at, info: equation.distribution(at, "transient", info)
+
+
+def _tail(model: MovementModel, mass: Floats) -> float:
+    """The share of φ that can be left out, given how much better w gets within reach of it.
+
+    Mass rarely moves to where w is far lower than at the start, so those cells do not count.
+    """
+    log_w = model._log_w
+    lowest = log_w[mass > _LOST_PER_STEP / mass.size].min()
+    if lowest < _LEAST_START:
+        raise InputError(
+            f"At the start, w is 1e{lowest / math.log(10):.0f} of its peak, and the solver "
+            f"reaches down to 1e{_LEAST_START / math.log(10):.0f}. Start nearer, or use agents."
+        )
+    longest = model._lengths
+    if model._length_factor is not None:
+        longest = longest.stretched(float(model._length_factor.max()))
+    own = np.where(log_w > -np.inf, np.maximum(log_w, lowest), np.inf)
+    needed = tail = _LOST_PER_STEP * 1e-3
+    while math.log(tail) - lowest > math.log(_LOST_PER_STEP):
+        further = tail * 1e-6
+        size = [2 * half + 1 for half in half_size(longest.reach(further), model.grid)]
+        gain = (ndimage.maximum_filter(log_w, size, mode="nearest") - own).max()
+        if math.log(tail) + gain > math.log(_LOST_PER_STEP):
+            needed = max(further, _LOST_PER_STEP * math.exp(-gain))
+        tail = further
+    return needed

@@ -1,0 +1,101 @@
+"""A walk reduced to finitely many kernels: a few step lengths times a few headings."""
+
+import math
+
+import numpy as np
+from scipy import optimize
+
+from hrgis._errors import InputError, warn
+from hrgis._types import Floats
+from hrgis.movement.lengths import Lengths
+from hrgis.movement.model import MovementModel
+from hrgis.movement.steps import mean_cosine
+
+CELLS_PER_STEP = 3  # under this, a step's variance on the grid is visibly too large
+MOST_LENGTHS = 64
+_HEADINGS = ((0.5, 8), (4.0, 16), (16.0, 32), (64.0, 64))  # by the largest |kappa| they serve
+
+
+def is_reversible(model: MovementModel) -> bool:
+    """Whether φ is symmetric and the same everywhere, which gives the closed form."""
+    factor = model._length_factor
+    return model.steps.kappa == 0 and (factor is None or not np.ptp(factor[model._log_w > -np.inf]))
+
+
+def short_step(model: MovementModel) -> float:
+    """The mean step in metres; with `mean_by`, that of the slowest 1% of an animal's time."""
+    mean = model._lengths.moment(1)
+    if model._length_factor is None:
+        return mean
+    use = np.exp(2 * model._log_w) / model._length_factor**2
+    return mean * float(np.quantile(model._length_factor, 0.01, weights=use, method="inverted_cdf"))
+
+
+def refinement(model: MovementModel) -> tuple[int, int]:
+    """How many ways to split each cell, (down, across), for a step to span three."""
+    step = short_step(model)
+    across, down = (math.ceil(CELLS_PER_STEP * size / step - 1e-9) for size in model.grid.cell_m)
+    return 1 if model.grid.is_line else max(down, 1), max(across, 1)
+
+
+def heading_count(kappa: float) -> int:
+    """Sectors enough to resolve the spread of turns."""
+    if kappa == 0:
+        return 1
+    for largest, count in _HEADINGS:
+        if abs(kappa) <= largest:
+            return count
+    raise InputError(
+        f"The solver takes kappa within ±{_HEADINGS[-1][0]:g}, not {kappa:g}. Fit at a longer "
+        "interval, or use `hrgis simulate --start uniform` with a burn-in."
+    )
+
+
+def turn_matrix(kappa: float) -> Floats:
+    """The chance of each next sector after each sector.
+
+    Directions spread evenly within a sector, which loses a little persistence. The concentration
+    between sectors is raised to make up for it, so the walk spreads at exactly the true rate.
+    """
+    count = heading_count(kappa)
+    if count == 1:
+        return np.ones((1, 1))
+    cosines = np.cos(2 * np.pi * np.arange(count) / count)
+
+    def chances(concentration: float) -> Floats:
+        weights = np.exp(concentration * cosines - abs(concentration))
+        return np.asarray(weights / weights.sum())
+
+    rho = mean_cosine(kappa)
+    wanted = rho / (rho + (1 - rho) * np.sinc(1 / count) ** 2)
+    limit = 2 * abs(kappa) + 1
+    tuned = optimize.brentq(lambda k: chances(k) @ cosines - wanted, -limit, limit, xtol=1e-14)
+    return chances(tuned)[np.subtract.outer(np.arange(count), np.arange(count))]
+
+
+def length_ladder(factors: Floats, lengths: Lengths, cell: float) -> Floats:
+    """The length factors that get a kernel: each that occurs, or a ladder across their range."""
+    distinct = np.unique(factors)
+    mean = lengths.moment(1)
+    spread = math.sqrt(max(lengths.moment(2) / mean**2 - 1, 0))
+    # Narrow distributions need closer rungs, but none closer than the cells can show.
+    spacing = min(math.log(2) / 8, 0.15 * max(spread, cell / (mean * distinct[-1])))
+    rungs = math.ceil(math.log(distinct[-1] / distinct[0]) / spacing - 1e-9) + 1
+    if len(distinct) <= min(max(rungs, 16), MOST_LENGTHS):
+        return distinct
+    if rungs > 2 * MOST_LENGTHS:
+        raise InputError(
+            f"mean_by makes step lengths vary {distinct[-1] / distinct[0]:,.0f}-fold, too widely "
+            "to solve. Check its coefficients, or take the log of a skewed layer."
+        )
+    if rungs > MOST_LENGTHS:
+        warn(
+            f"Step lengths vary so widely that {MOST_LENGTHS} kernels stand in for them, and the "
+            "map may be off by up to L1 0.004 beyond its error estimate."
+        )
+    return np.geomspace(distinct[0], distinct[-1], min(max(rungs, 2), MOST_LENGTHS))
+
+
+def ladder_shares(factor: Floats, ladder: Floats) -> list[Floats]:
+    """Each cell's share of each rung's kernel, so that its step variance is exact."""
+    return [np.interp(factor**2, ladder**2, rung) for rung in np.eye(len(ladder))]
