@@ -37,6 +37,9 @@ _HOMES = {
     "Fit": "fitting.result",
     "fit_animals": "fitting.population",
     "Population": "fitting.population",
+    "selection": "analysis.selection",
+    "validate": "analysis.validation",
+    "Validation": "analysis.validation",
     "compare": "analysis.comparison",
     "Comparison": "analysis.comparison",
 }

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hrgis._errors import InputError, choice
+from hrgis._errors import InputError, choice, number
 from hrgis.cli.options import numbers, pairs
 
 if TYPE_CHECKING:
@@ -36,6 +38,30 @@ Derive = Annotated[
         "log,of=distance,offset=1,scale=25.",
     ),
 ]
+InputOnly = Annotated[
+    list[str] | None,
+    _repeated(
+        "--input-only", "NAME", "Keep this layer out of w: it serves a recipe or the length."
+    ),
+]
+Cell = Annotated[
+    float | None, typer.Option(metavar="M", help="Cell size.  [default: the first raster's]")
+]
+
+
+def grid_of(cell: float | None) -> dict[str, float] | None:
+    """The ``[grid]`` table that ``--cell`` asks for."""
+    return None if cell is None else {"cell": number(cell, "--cell", above=0)}
+
+
+def as_typed(layers: Mapping[str, Layer], arguments: Sequence[str]) -> dict[str, Layer]:
+    """The layers in the order of the command line, so that the first raster sets the grid."""
+    words = [
+        word for text in arguments for word in (text.split("=", 1) if text[:2] == "--" else [text])
+    ]
+    flags = ("--layer", "--categorical", "--derive")
+    names = [value.partition("=")[0] for flag, value in pairwise(words) if flag in flags]
+    return {name: layers[name] for name in [*names, *layers] if name in layers}
 
 
 def file_layer(text: str, option: str, *, categorical: bool = False) -> Layer:

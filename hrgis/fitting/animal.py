@@ -9,7 +9,8 @@ import numpy as np
 
 from hrgis._errors import InputError, warn
 from hrgis.fitting.design import Design
-from hrgis.fitting.home import FEWEST_CROSSINGS, range_crossings
+from hrgis.fitting.effects import Classes
+from hrgis.fitting.home import is_resident, range_crossings
 from hrgis.fitting.maximise import QUADRATURE_ERROR, Optimum, maximise
 from hrgis.fitting.plan import Plan, make_plan
 from hrgis.fitting.result import Fit, interpret
@@ -66,7 +67,12 @@ def fit(
         step_length_by=step_length_by, input_only=input_only, centre=centre, bandwidth=bandwidth,
         grid=grid,
     )  # fmt: skip
-    result = fit_track(one_animal(relocations, plan, "or use hrgis.fit_animals"), plan)
+    return fit_aloud(plan, one_animal(relocations, plan, "or use hrgis.fit_animals"))
+
+
+def fit_aloud(plan: Plan, relocations: Relocations) -> Fit:
+    """As `fit`, for a plan."""
+    result = fit_track(relocations, plan)
     for sentence in result._notes:
         warn(sentence)
     return result
@@ -127,13 +133,16 @@ def _term_notes(design: Design, found: Optimum) -> Iterator[str]:
 
 def _doubts(design: Design, result: Fit) -> Iterator[str]:
     for effect in design.effects:
-        reference = result.info["reference_classes"].get(effect.name)
-        if reference is not None and reference != (lowest := next(iter(vars(effect)["codes"]))):
+        if not isinstance(effect, Classes):
+            continue
+        reference, lowest = result.info["reference_classes"][effect.name], next(iter(effect.codes))
+        if reference != lowest:
             yield (
                 f"The terms of {effect.name!r} are against class {reference}, because class "
                 f"{lowest} has no estimate."
             )
-    if (crossings := result.info["range_crossings"]) < FEWEST_CROSSINGS:
+    if not is_resident(design.track.x, design.track.y):
+        crossings = result.info["range_crossings"]
         yield (
             f"The animal may not be range-resident: it crossed its range only about "
             f"{crossings:.0f} times, as one that wanders, migrates or disperses would. A steady "

@@ -168,7 +168,7 @@ class Design:
     def _familiar(self) -> Floats:
         track, grid, valid = self.track, self.plan.landscape.grid, self.plan.landscape.valid
         if self.plan.bandwidth == "cv":
-            sigma = cross_validated_bandwidth(track.x, track.y, FAMILIAR_BLOCKS, grid, valid)
+            sigma = cross_validated_bandwidth(track.x, track.y, grid=grid, valid=valid)
         elif self.plan.bandwidth == "reference":
             sigma = reference_bandwidth(track.x, track.y)
         else:

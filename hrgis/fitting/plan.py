@@ -35,6 +35,10 @@ class Plan:
     bandwidth: float | str
     radius: float | None = None  # of a disc, if it is not to be estimated
 
+    def with_closed_form(self, **changes: Any) -> Plan:
+        """Without turning or step length by habitat, so that its steady state is quick."""
+        return replace(self, turning=False, step_length_by=(), **changes)
+
 
 def _names(given: str | Iterable[str], option: str, layers: Iterable[str]) -> tuple[str, ...]:
     names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given

@@ -16,7 +16,7 @@ from scipy.special import stdtrit
 from hrgis._cluster import spread
 from hrgis._errors import ConvergenceError, HrgisWarning, InputError, warn
 from hrgis._runtime import progress
-from hrgis.fitting.animal import fit_track
+from hrgis.fitting.animal import fit_aloud
 from hrgis.fitting.plan import Plan, make_plan
 from hrgis.fitting.result import Fit
 from hrgis.telemetry.relocations import Relocations, read_relocations
@@ -58,20 +58,16 @@ def fit_animals(
         The address of a running Dask cluster to share the animals among.
     """
     plan = make_plan(layers, **options)
-    return fit_each(read_relocations(relocations, grid=plan.landscape.grid), plan, scheduler)
-
-
-def fit_each(relocations: Relocations, plan: Plan, scheduler: str | None) -> Population:
-    """As `fit_animals`, for a plan."""
-    fits, skipped = each_animal(partial(_fit_and_warn, plan), relocations, "Fitting", scheduler)
+    tracks = read_relocations(relocations, grid=plan.landscape.grid)
+    fits, skipped = fit_each(tracks, plan, scheduler)
     return Population(fits, population_table(fits), skipped)
 
 
-def _fit_and_warn(plan: Plan, track: Relocations) -> Fit:
-    result = fit_track(track, plan)
-    for sentence in result._notes:
-        warn(sentence)
-    return result
+def fit_each(
+    relocations: Relocations, plan: Plan, scheduler: str | None
+) -> tuple[dict[str, Fit], dict[str, str]]:
+    """Each animal's fit, and why any was skipped."""
+    return each_animal(partial(fit_aloud, plan), relocations, "Fitting", scheduler)
 
 
 @contextmanager
