@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -39,6 +39,10 @@ class Marks:
     log_score: Floats
     inside: Floats
     boyce: Floats
+
+    @classmethod
+    def joined(cls, parts: list[Marks]) -> Marks:
+        return cls(*map(np.concatenate, zip(*map(astuple, parts), strict=True)))
 
 
 class Fold:

@@ -28,6 +28,7 @@ MAPS = {
     "kde_reference": "KDE, reference bandwidth",
     "kde_cv": "KDE, cross-validated bandwidth",
 }
+_BOYCE_RESAMPLES = 400  # each is ranked on its own, which is slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +110,7 @@ def validate_track(
 ) -> Validation:
     """As `validate`, for a plan."""
     results = over_folds(partial(score_maps, levels), track, plan, folds, "Validating", scheduler)
-    marks = {
-        name: Marks(
-            *map(np.concatenate, zip(*(vars(m[name]).values() for m, _ in results), strict=True))
-        )
-        for name in results[0][0]
-    }
+    marks = {name: Marks.joined([m[name] for m, _ in results]) for name in results[0][0]}
     scored = len(marks["master"].log_score)
     if scored < len(track):
         warn(
@@ -140,9 +136,12 @@ def validate_track(
 def _measures(marks: Marks, master: Marks, levels: list[float], blocks: int) -> pd.DataFrame:
     names = ["log_score", "master_lead", *(f"coverage_{level_key(q)}" for q in levels), "boyce"]
     values = np.column_stack([marks.log_score, master.log_score - marks.log_score, marks.inside])
-    ranked = np.array([boyce_index(row) for row in bootstrap.resampled_means(marks.boyce, blocks)])
-    resamples = np.column_stack([bootstrap.resampled_means(values, blocks), ranked])
-    low, high = bootstrap.interval(resamples, blocks)
+    counts = bootstrap.resampled_means(marks.boyce, blocks)[:_BOYCE_RESAMPLES]
+    resamples = (
+        bootstrap.resampled_means(values, blocks),
+        np.array([[boyce_index(c)] for c in counts]),
+    )
+    low, high = np.hstack([bootstrap.interval(each, blocks) for each in resamples])
     estimate = [*values.mean(axis=0), boyce_index(marks.boyce.sum(axis=0))]
     return pd.DataFrame({"estimate": estimate, "low": low, "high": high}, names)
 

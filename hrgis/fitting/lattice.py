@@ -25,6 +25,7 @@ TURN_BINS = 18
 _RANKS = 1024  # pieces of the proposal
 _KNOTS = 8192  # of the tabulated log density
 _CHUNK = 1 << 16  # points in one task; fixed, so that sums do not depend on the threads
+_ROWS = 256  # of one matrix product: few enough that BLAS starts no threads of its own
 _NUDGE = 1e-4  # of a log parameter, to differentiate
 
 
@@ -172,12 +173,8 @@ def _accumulate(
     shapes = kappa + 1 + stretch.shape[1]
     x, weighted = np.empty((points, size)), np.empty((points, size))
     weight, source = np.empty(points), np.empty(points, np.int64)
-    seen, mean, half, square = (
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-        np.empty((size, size)),
-    )
+    seen, mean, half = np.empty(size), np.empty(size), np.empty(size)
+    square = np.empty((size, size))
     for i in range(len(steps)):
         east, north = math.cos(steps[i, 3]), math.sin(steps[i, 3])
         turned = not math.isnan(steps[i, 4])
@@ -241,11 +238,13 @@ def _accumulate(
             if turned:
                 laps = (steps[i, 4] + circle[source[j], 0]) / (2 * math.pi) + 1.5
                 turns[int(laps * TURN_BINS) % TURN_BINS] += chance
-        np.dot(weighted[:n].T, x[:n], square)
+        for j in range(0, n, _ROWS):
+            np.dot(weighted[j : min(n, j + _ROWS)].T, x[j : min(n, j + _ROWS)], square)
+            information += square
         for k in range(size):
             score[k] -= mean[k]
             half[k] = half[k] / half_total - mean[k]
         for k in range(size):
             for m in range(size):
-                information[k, m] += square[k, m] - mean[k] * mean[m]
+                information[k, m] -= mean[k] * mean[m]
                 roughness[k, m] += half[k] * half[m]
