@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from hrgis._errors import HrgisWarning, InputError, warn
+from hrgis._errors import InputError, collected_warnings, warn
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -78,10 +78,8 @@ def spread(
 
 
 def _call(function: Callable[[_In], _Out], item: _In) -> tuple[_Out, list[str]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", HrgisWarning)
-        result = function(item)
-    return result, [str(w.message) for w in caught if w.category is HrgisWarning]
+    with collected_warnings() as sentences:
+        return function(item), sentences
 
 
 def _collect(future: Any) -> Any:

@@ -4,7 +4,11 @@ import difflib
 import math
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class InputError(ValueError):
@@ -21,7 +25,21 @@ class HrgisWarning(UserWarning):
 
 def warn(sentence: str) -> None:
     """Issue a `HrgisWarning`."""
-    warnings.warn(sentence, HrgisWarning, stacklevel=3)
+    if (kept := _collected.get()) is not None:
+        kept.append(sentence)
+    else:
+        warnings.warn(sentence, HrgisWarning, stacklevel=3)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keep this thread's warnings in a list, unissued. `catch_warnings` is not thread-safe."""
+    kept: list[str] = []
+    token = _collected.set(kept)
+    try:
+        yield kept
+    finally:
+        _collected.reset(token)
 
 
 def suggest(word: object, known: Iterable[object]) -> str:

@@ -21,18 +21,30 @@ KNOT_SHIFT = 45
 KNOTS = 1000 * 128 + 1
 BINS = 1024
 
-_GROUP = 256  # animals proposed for in one pass, so that their memory reads overlap
 _PROPOSALS = 400
 _MOST_SQUARES = 16_384
 _MOST_TRIALS = 100_000
 _LEAST_BOUND = 1e-250
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _U = np.uint64
+_GOLDEN = _U(0x9E3779B97F4A7C15)
+_STRIDE = _U(0x9E3779B97F4A7C15 * (4 * _PROPOSALS + 4) % 2**64)  # a stream's advance in a step
+
+# Animals move in groups, by short passes that the compiler can vectorise and the processor
+# overlap. A group's values lie in two buffers, `f` of floats and `u` of integers, at these offsets.
+_GROUP = 512
+_OFFSETS = [_U((_GROUP + 8) * field) for field in range(16)]
+# By animal: its state, and that of its latest proposal.
+_ROW, _COLUMN, _EAST, _NORTH, _NEW_ROW, _NEW_COLUMN, _NEW_EAST, _NEW_NORTH = _OFFSETS[:8]
+_STREAM, _CELL, _NEW_CELL, _BLOCK = _OFFSETS[:4]
+# By place in the queue of those still waiting.
+_CHANCE, _WITHIN, _NEEDED, _LENGTH, _DX, _DY, _Y, _X = _OFFSETS[8:]
+_ANIMAL, _KEY, _SIDE, _SECTOR, _TARGET = _OFFSETS[4:9]
+_BUFFER = (_GROUP + 8) * len(_OFFSETS)
 
 
 @inline
 def _mix(key: Any) -> Any:
-    """SplitMix64's output for a stream that has been advanced by `_GOLDEN`."""
+    """SplitMix64's output for a stream that has been advanced by a multiple of `_GOLDEN`."""
     key = (key ^ (key >> _U(30))) * _U(0xBF58476D1CE4E5B9)
     key = (key ^ (key >> _U(27))) * _U(0x94D049BB133111EB)
     return key ^ (key >> _U(31))
@@ -40,16 +52,158 @@ def _mix(key: Any) -> Any:
 
 @inline
 def _unit(bits: Any) -> Any:
-    """A uniform number strictly between 0 and 1."""
-    return (np.int64(bits >> _U(12)) + 0.5) * 2.0**-52
+    """A uniform number strictly between 0 and 1, from the top 52 bits."""
+    return _U((bits >> _U(12)) | _U(0x3FF << 52)).view(np.float64) - (1 - 2.0**-53)
 
 
 @inline
 def _knot(chance: Any, upper: Any) -> tuple[Any, Any]:
     """The table's entry before this chance of a tail, and the share of the way to the next."""
-    offset = min(HALF_BITS - np.float64(chance).view(np.int64), ((KNOTS - 1) << KNOT_SHIFT) - 1)
-    share = (offset & ((1 << KNOT_SHIFT) - 1)) * 2.0**-KNOT_SHIFT
-    return _U((offset >> KNOT_SHIFT) + upper * KNOTS), share
+    offset = _U(min(HALF_BITS - np.float64(chance).view(np.int64), (KNOTS - 1 << KNOT_SHIFT) - 1))
+    return (offset >> _U(KNOT_SHIFT)) + _U(upper) * _U(KNOTS), _unit(offset << _U(64 - KNOT_SHIFT))
+
+
+@jit
+def _draw(f: Floats, u: Any, queue: Any) -> None:
+    """A proposal's random numbers. Its third and fourth draws are for rings and turns."""
+    for j in range(queue):
+        key = u[_KEY + j] + _U(4) * _GOLDEN
+        first, second = _mix(key), _mix(key - _GOLDEN)
+        u[_KEY + j], u[_SIDE + j], u[_SECTOR + j] = key, first & _U(1), second & _U(BINS - 1)
+        f[_CHANCE + j] = _unit(first) * 0.5
+        f[_WITHIN + j], f[_NEEDED + j] = _unit(second << _U(42)), _unit(second)
+
+
+@jit
+def _pick_rings(
+    f: Floats, u: Any, queue: Any, envelope: Floats, bounds: Floats, tails: Floats
+) -> None:
+    """Each ring adds the rise in its bound to the envelope, over all the steps that reach it."""
+    last, near = len(tails) - 1, tails[1]
+    for j in range(queue):
+        block = u[_BLOCK + u[_ANIMAL + j]]
+        bound, chance = envelope[block, 0], f[_CHANCE + j]
+        pick = _unit(_mix(u[_KEY + j] - _U(2) * _GOLDEN)) * (bound + envelope[block, 1]) - bound
+        if max(pick, near - chance - (u[_SIDE + j] ^ _U(1))) > 0:
+            ring = 0
+            while pick > 0 and ring < last:
+                ring += 1
+                pick -= (bounds[block, ring] - bounds[block, ring - 1]) * tails[ring]
+            if ring:
+                chance *= 2 * tails[ring]
+                f[_CHANCE + j], u[_SIDE + j] = chance, 1
+            while ring < last and chance < tails[ring + 1]:
+                ring += 1
+            bound = bounds[block, ring]
+        f[_NEEDED + j] = f[_NEEDED + j] * bound if bound > _LEAST_BOUND else 2.0
+
+
+@jit
+def _pick_turns(f: Floats, u: Any, queue: Any, alias: Ints, directions: Floats) -> None:
+    """Bins of turns by the alias method; the slope of the density within one is left to refusal."""
+    for j in range(queue):
+        u[_TARGET + j] = _mix(u[_KEY + j] - _U(3) * _GOLDEN) >> _U(32)
+    for j in range(queue):
+        sector = u[_SECTOR + j]
+        entry = _U(alias[sector])
+        swap = _U(u[_TARGET + j] >= entry >> _U(16))
+        sector += swap * ((entry & _U(BINS - 1)) - sector)
+        low, high = directions[_U(4) * sector + _U(2)], directions[_U(4) * sector + _U(3)]
+        u[_SECTOR + j] = sector
+        f[_NEEDED + j] /= low + f[_WITHIN + j] * (high - low)
+
+
+@jit
+def _look_up(
+    f: Floats, u: Any, queue: Any, quantiles: Floats, directions: Floats, arc: float
+) -> None:
+    """Lengths and directions."""
+    for j in range(queue):
+        u[_TARGET + j], f[_CHANCE + j] = _knot(f[_CHANCE + j], u[_SIDE + j])
+    for j in range(queue):
+        knot, sector, animal = u[_TARGET + j], _U(4) * u[_SECTOR + j], u[_ANIMAL + j]
+        below = quantiles[knot]
+        f[_LENGTH + j] = below + f[_CHANCE + j] * (quantiles[knot + _U(1)] - below)
+        f[_DX + j], f[_DY + j] = directions[sector], directions[sector + _U(1)]
+        f[_Y + j], f[_X + j] = f[_ROW + animal], f[_COLUMN + animal]
+    for j in range(queue):
+        sine = (f[_WITHIN + j] - 0.5) * arc
+        cosine, east, north = 1 - 0.5 * sine * sine, f[_DX + j], f[_DY + j]
+        f[_DX + j], f[_DY + j] = east * cosine - north * sine, north * cosine + east * sine
+
+
+@jit
+def _turn(f: Floats, u: Any, queue: Any) -> None:
+    """Measure the directions from each animal's heading."""
+    for j in range(queue):
+        animal = u[_ANIMAL + j]
+        x, y, east, north = f[_EAST + animal], f[_NORTH + animal], f[_DX + j], f[_DY + j]
+        f[_DX + j], f[_DY + j] = east * x - north * y, north * x + east * y
+
+
+@jit
+def _land(
+    f: Floats, u: Any, queue: Any, rows: int, columns: int, width: float, height: float
+) -> None:
+    """Where the proposals end. One that leaves the raster needs more w than there is."""
+    per_row, per_column, whole = 1 / height, 1 / width, 2.0**52
+    for j in range(queue):
+        down = f[_Y + j] - f[_LENGTH + j] * f[_DY + j] * per_row
+        across = f[_X + j] + f[_LENGTH + j] * f[_DX + j] * per_column
+        inside = (down >= 0) & (down < rows) & (across >= 0) & (across < columns)
+        cell = np.floor(down) * columns + np.floor(across) if inside else 0.0
+        f[_Y + j], f[_X + j], f[_NEEDED + j] = down, across, f[_NEEDED + j] if inside else 2.0
+        u[_TARGET + j] = np.float64(cell + whole).view(np.uint64) & _U(2**52 - 1)
+
+
+@jit
+def _accept(f: Floats, u: Any, queue: Any, w: Floats) -> Any:
+    """Note each proposal, keep the refused animals in the queue, and return their number."""
+    for j in range(queue):
+        f[_CHANCE + j] = w[u[_TARGET + j]]
+    refused = _U(0)
+    for j in range(queue):
+        animal = u[_ANIMAL + j]
+        f[_NEW_ROW + animal], f[_NEW_COLUMN + animal] = f[_Y + j], f[_X + j]
+        f[_NEW_EAST + animal], f[_NEW_NORTH + animal] = f[_DX + j], f[_DY + j]
+        u[_NEW_CELL + animal] = u[_TARGET + j]
+        u[_ANIMAL + refused], u[_KEY + refused] = animal, u[_KEY + j]
+        refused += _U(f[_NEEDED + j] >= f[_CHANCE + j])
+    return refused
+
+
+@jit
+def _step_group(t: Any, f: Floats, u: Any, size: Any) -> Any:
+    """Propose until few are left. Returns how many still wait, at the head of the queue."""
+    factor, region, passage = t.factor, t.region, t.passage
+    for i in range(size):
+        u[_ANIMAL + i], u[_KEY + i] = i, u[_STREAM + i]
+        u[_STREAM + i] += _STRIDE
+    if len(t.envelope):
+        shift, across = t.block_shift, t.block_columns
+        for i in range(size):
+            u[_BLOCK + i] = (int(f[_ROW + i]) >> shift) * across + (int(f[_COLUMN + i]) >> shift)
+    queue = size
+    for _ in range(_PROPOSALS):
+        _draw(f, u, queue)
+        if len(t.envelope):
+            _pick_rings(f, u, queue, t.envelope, t.bounds, t.tails)
+        if t.kappa:
+            _pick_turns(f, u, queue, t.alias, t.directions)
+        _look_up(f, u, queue, t.quantiles, t.directions, 0.0 if t.is_line else 2 * math.pi / BINS)
+        if t.kappa:
+            _turn(f, u, queue)
+        if len(factor):
+            for j in range(queue):
+                f[_LENGTH + j] *= factor[u[_CELL + u[_ANIMAL + j]]]
+        _land(f, u, queue, t.rows, t.columns, t.width, t.height)
+        if len(region):
+            for j in range(queue):
+                f[_NEEDED + j] /= passage[region[u[_CELL + u[_ANIMAL + j]]], region[u[_TARGET + j]]]
+        queue = _accept(f, u, queue, t.w)
+        if queue == 0:
+            break
+    return queue
 
 
 @jit
@@ -60,110 +214,45 @@ def advance(
 
     Returns False if some animal found no step.
     """
-    w, quantiles, directions, alias = t.w, t.quantiles, t.directions, t.alias
-    factor, region, passage, bounds, tails = t.factor, t.region, t.passage, t.bounds, t.tails
-    envelope, rows, columns, shift = t.envelope, t.rows, t.columns, t.block_shift
-    turning, varying, fenced = t.kappa != 0, len(factor) > 0, len(region) > 0
-    per_row, per_column = 1 / t.height, 1 / t.width
-    arc = 0.0 if t.is_line else 2 * math.pi / BINS
-    size = min(_GROUP, len(chosen))
-    now, new = np.empty((size, 4)), np.empty((size, 4))
-    keys, odds = np.empty(size, np.uint64), np.empty(size)
-    cells, targets = np.empty(size, np.uint64), np.empty(size, np.uint64)
-    blocks, waiting = np.empty(size, np.uint64), np.empty(size, np.uint64)
-    squares = np.empty((0, 11))
+    f, u = np.empty(_BUFFER), np.empty(_BUFFER, np.uint64)
+    at, squares, field = np.empty(4), np.empty((0, 11)), _COLUMN - _ROW
     for first in range(0, len(chosen), _GROUP):
         group = chosen[first : first + _GROUP]
-        for i in range(len(group)):
-            now[i], keys[i] = state[group[i]], streams[group[i]]
+        size = _U(len(group))
+        for i in range(size):
+            for k in range(_U(4)):
+                f[_ROW + k * field + i] = state[group[i], k]
+            u[_STREAM + i] = streams[group[i]]
+            u[_CELL + i] = int(f[_ROW + i]) * t.columns + int(f[_COLUMN + i])
         for step in range(steps):
-            for i in range(len(group)):
-                row, column = int(now[i, 0]), int(now[i, 1])
-                cells[i] = row * columns + column
-                blocks[i] = (row >> shift) * t.block_columns + (column >> shift)
-                waiting[i] = i
-            left = len(group)
-            for _ in range(_PROPOSALS):
-                for j in range(left):
-                    a = waiting[j]
-                    key, block = keys[a] + _GOLDEN, blocks[a]
-                    bits = _mix(key)
-                    chance, upper = _unit(bits) / 2, np.int64(bits & _U(1))
-                    bound, extra = envelope[block, 0], envelope[block, 1]
-                    if extra > 0:
-                        # Each ring adds the rise in its bound, over all the steps that reach it.
-                        key += _GOLDEN
-                        pick, ring = _unit(_mix(key)) * (bound + extra) - bound, 0
-                        while pick > 0 and ring < len(tails) - 1:
-                            ring += 1
-                            pick -= (bounds[block, ring] - bounds[block, ring - 1]) * tails[ring]
-                        if ring:
-                            chance, upper = 2 * chance * tails[ring], np.int64(1)
-                        if (chance < tails[1]) & (upper == 1):
-                            while ring < len(tails) - 1 and chance < tails[ring + 1]:
-                                ring += 1
-                            bound = bounds[block, ring]
-                    knot, share = _knot(chance, upper)
-                    length = quantiles[knot] + share * (quantiles[knot + _U(1)] - quantiles[knot])
-                    if varying:
-                        length *= factor[cells[a]]
-
-                    key += _GOLDEN
-                    bits = _mix(key)
-                    sector = bits & _U(BINS - 1)
-                    within = (np.int64((bits >> _U(10)) & _U(2**22 - 1)) + 0.5) * 2.0**-22
-                    needed = (np.int64(bits >> _U(32)) + 0.5) * 2.0**-32 * max(bound, _LEAST_BOUND)
-                    if turning:
-                        key += _GOLDEN
-                        swap = _U(np.int64(_mix(key) >> _U(32)) >= alias[sector, 0])
-                        sector += swap * (_U(alias[sector, 1]) - sector)
-                        low, high = directions[sector, 2], directions[sector, 3]
-                        needed /= low + within * (high - low)
-                    angle = (within - 0.5) * arc
-                    cosine, sine = 1 - angle * angle / 2, angle
-                    east = directions[sector, 0] * cosine - directions[sector, 1] * sine
-                    north = directions[sector, 1] * cosine + directions[sector, 0] * sine
-                    if turning:
-                        x, y = now[a, 2], now[a, 3]
-                        east, north = east * x - north * y, north * x + east * y
-
-                    down = now[a, 0] - length * north * per_row
-                    across = now[a, 1] + length * east * per_column
-                    inside = (down >= 0) & (down < rows) & (across >= 0) & (across < columns)
-                    inside &= bound >= _LEAST_BOUND
-                    target = _U(int(down) * columns + int(across)) if inside else _U(0)
-                    if fenced:
-                        needed /= passage[region[cells[a]], region[target]]
-                    new[a, 0], new[a, 1], new[a, 2], new[a, 3] = down, across, east, north
-                    keys[a], targets[j], odds[j] = key, target, needed if inside else 2.0
-                refused = _U(0)
-                for j in range(left):
-                    waiting[refused] = waiting[j]
-                    refused += _U(odds[j] >= w[targets[j]])
-                left = int(refused)
-                if left == 0:
-                    break
-            for j in range(left):
-                a = waiting[j]
+            for j in range(_step_group(t, f, u, size)):
+                i = u[_ANIMAL + j]
                 if len(squares) == 0:
                     squares = np.empty((_MOST_SQUARES, 11))
-                new[a] = now[a]
-                keys[a], found = _careful_step(t, new[a], keys[a], squares)
-                if not found:
+                for k in range(_U(4)):
+                    at[k] = f[_ROW + k * field + i]
+                if not _careful_step(t, at, _mix(u[_KEY + j] + _GOLDEN), squares):
                     return False
-            now, new = new, now
-            if turning:
-                for i in range(len(group)):  # keep the heading a unit vector
-                    mend = 1.5 - 0.5 * (now[i, 2] ** 2 + now[i, 3] ** 2)
-                    now[i, 2] *= mend
-                    now[i, 3] *= mend
+                for k in range(_U(4)):
+                    f[_NEW_ROW + k * field + i] = at[k]
+                u[_NEW_CELL + i] = int(at[0]) * t.columns + int(at[1])
+            for i in range(size):
+                east, north = f[_NEW_EAST + i], f[_NEW_NORTH + i]
+                unit = 1.5 - 0.5 * (east * east + north * north)  # undoes the drift of rounding
+                f[_ROW + i], f[_COLUMN + i] = f[_NEW_ROW + i], f[_NEW_COLUMN + i]
+                f[_EAST + i], f[_NORTH + i] = east * unit, north * unit
+                u[_CELL + i] = u[_NEW_CELL + i]
             if len(counts):
-                for i in range(len(group)):
-                    counts[_U(int(now[i, 0]) * columns + int(now[i, 1]))] += 1
+                for i in range(size):
+                    counts[u[_CELL + i]] += 1
             if len(trace):
-                trace[step, first : first + len(group)] = now[: len(group), :2]
-        for i in range(len(group)):
-            state[group[i]], streams[group[i]] = now[i], keys[i]
+                for i in range(size):
+                    trace[step, _U(first) + i, 0] = f[_ROW + i]
+                    trace[step, _U(first) + i, 1] = f[_COLUMN + i]
+        for i in range(size):
+            for k in range(_U(4)):
+                state[group[i], k] = f[_ROW + k * field + i]
+            streams[group[i]] = u[_STREAM + i]
     return True
 
 
@@ -240,7 +329,7 @@ def _measure(t: Any, at: Floats, stretch: float, own: int, square: Floats) -> bo
 
 
 @jit
-def _careful_step(t: Any, at: Floats, key: Any, squares: Floats) -> tuple[Any, bool]:
+def _careful_step(t: Any, at: Floats, key: Any, squares: Floats) -> bool:
     """Move `at` by adaptive rejection on a quadtree; with nowhere to land, it stays.
 
     A square is drawn by its bound on φ·w, and a step from the polar box around it. A square
@@ -254,14 +343,16 @@ def _careful_step(t: Any, at: Floats, key: Any, squares: Floats) -> tuple[Any, b
     weighed, reference = 0, squares[0, _LOG_WEIGHT]
     for _ in range(_MOST_TRIALS):
         if count == 0:
-            return key, True
-        while True:
-            for i in range(weighed, count):
-                squares[i, _WEIGHT] = math.exp(squares[i, _LOG_WEIGHT] - reference)
-            weighed, total = count, squares[:count, _WEIGHT].sum()
-            if total > 1e-100:
-                break
-            weighed, reference = 0, squares[:count, _LOG_WEIGHT].max()
+            return True
+        total = 0.0
+        while total < 1e-100:
+            heaviest, total = -np.inf, 0.0
+            for i in range(count):
+                if i >= weighed:
+                    squares[i, _WEIGHT] = math.exp(squares[i, _LOG_WEIGHT] - reference)
+                total += squares[i, _WEIGHT]
+                heaviest = max(heaviest, squares[i, _LOG_WEIGHT])
+            weighed, reference = (0, heaviest) if total < 1e-100 else (count, reference)
         key += _U(4) * _GOLDEN
         pick, chosen = _unit(_mix(key)) * total - squares[0, _WEIGHT], 0
         while pick > 0 and chosen < count - 1:
@@ -287,10 +378,11 @@ def _careful_step(t: Any, at: Floats, key: Any, squares: Floats) -> tuple[Any, b
                 weight += np.log(t.passage[own, t.region[target]])
             if math.log(_unit(_mix(key - _U(3) * _GOLDEN))) < weight - ceiling:
                 at[0], at[1], at[2], at[3] = down, across, east, north
-                return key, True
+                return True
         if level > -30 and count + 4 < len(squares):
             count = weighed = count - 1
-            squares[chosen] = squares[count]
+            for k in range(squares.shape[1]):
+                squares[chosen, k] = squares[count, k]
             for quarter in range(2 if t.is_line else 4):
                 child = squares[count]
                 child[_LEVEL] = level - 1
@@ -299,4 +391,4 @@ def _careful_step(t: Any, at: Floats, key: Any, squares: Floats) -> tuple[Any, b
                     left + quarter % 2 * side / 2,
                 )
                 count += _measure(t, at, stretch, own, child)
-    return key, False
+    return False

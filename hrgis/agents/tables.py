@@ -29,7 +29,7 @@ class Tables(NamedTuple):
     kappa: float
     quantiles: Floats  # lower tail then upper, at `sampler.KNOTS` chances each
     directions: Floats  # for each bin: cosine and sine of its middle, turn density at both ends
-    alias: Ints  # for each bin: the 32-bit chance of keeping it, and the bin to take instead
+    alias: Ints  # for each bin: the 32-bit chance of keeping it, above 16 bits of another bin
     w: Floats
     factor: Floats  # on the step length
     region: Ints
@@ -64,6 +64,9 @@ def build(model: MovementModel) -> Tables:
             peaks[shift], 2 * np.ceil(blocks).astype(int) + 1, mode="nearest"
         )
         bounds[:, ring] = np.exp(near).ravel()
+    envelope = np.column_stack([bounds[:, 0], np.diff(bounds, axis=1) @ _RING_TAILS[1:]])
+    if bounds[peaks[shift].ravel() > -np.inf, 0].min() > 0.5:  # the global bound is as quick
+        envelope = envelope[:0]
     return Tables(
         *grid.shape,
         *grid.cell_m,
@@ -79,7 +82,7 @@ def build(model: MovementModel) -> Tables:
         peaks[shift].shape[1],
         _RING_TAILS,
         bounds,
-        np.column_stack([bounds[:, 0], np.diff(bounds, axis=1) @ _RING_TAILS[1:]]),
+        envelope,
         np.column_stack([starts, [level.shape[1] for level in peaks]]),
         np.concatenate([level.ravel() for level in peaks]),
         np.concatenate([level.ravel() for level in purity]),
@@ -126,6 +129,6 @@ def _turns(kappa: float, is_line: bool) -> tuple[Floats, Ints]:
         if share[rich[-1]] < 1:
             poor.append(rich.pop())
     return (
-        np.column_stack([east, north, density[:-1] / top, density[1:] / top]),
-        np.column_stack([(share * 2**32).astype(np.int64), other]),
+        np.column_stack([east, north, density[:-1] / top, density[1:] / top]).ravel(),
+        (share * 2**32).astype(np.int64) << 16 | other,
     )

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hrgis._cluster import spread
 from hrgis._errors import ConvergenceError, InputError, count
-from hrgis._runtime import require_memory, thread_map, threads
+from hrgis._runtime import progress, require_memory, thread_map, threads
 from hrgis._types import Floats, Ints
 from hrgis.agents import sampler, tables
 from hrgis.agents.animal import Animal
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 _NO_COUNTS = np.zeros(0, np.int64)
 _NO_TRACE = np.zeros((0, 0, 2))
 _THREADED_STEPS = 5000  # fewer are not worth waking the threads for
+_CLUSTER_SHARES = 32
 _COUNT_BYTES = 2e9  # for the threads' own tallies
 
 
@@ -85,19 +88,14 @@ class HomeRangeModel(Population):
         # Visits are tallied in lanes. Even lanes take the even rows: one half of the agents.
         self._counts: list[Ints] = []
         self._log = TrackLog()
+        self._scheduler: str | None = None
         made = [animal(self) for _ in range(agents)]
         self._tracked = made[:tracks]
 
     def _advance(
         self, rows: Ints, steps: int, counts: Ints = _NO_COUNTS, trace: Floats = _NO_TRACE
     ) -> None:
-        if not sampler.advance(
-            self._tables, self._state, self._streams, rows, steps, counts, trace
-        ):
-            raise ConvergenceError(
-                "an animal found no step in 100,000 tries: nearly all the weight within its reach "
-                "is cut off by a barrier or lies between its step lengths. Start it elsewhere."
-            )
+        _step_rows(self._tables, self._state, self._streams, rows, steps, counts, trace)
 
     def _move(self, rows: Ints) -> None:
         if len(rows) < _THREADED_STEPS:
@@ -145,9 +143,49 @@ class HomeRangeModel(Population):
                 trace = np.empty((steps, len(part), 2))
                 self._advance(part, steps, counts, trace)
                 self._log.add(self._elapsed + 1, ids[followed & 1 == half], trace)
+        if self._scheduler is not None:
+            self._run_on_cluster(rows, steps)
+            return
         room = max(1, int(_COUNT_BYTES / 16 / self.movement.grid.size))
         lanes = self._lanes(rows, min(room, threads() if threads() % 2 else threads() // 2))
         thread_map(lambda lane: self._advance(lane[0], steps, lane[1]), lanes)
+
+    def run(self, steps: int, *, record: bool = True, scheduler: str | None = None) -> None:
+        """Take `steps` steps, exactly as that many calls of `step` would, but faster if it can.
+
+        Parameters
+        ----------
+        record
+            False makes them a burn-in, left out of `utilization` and `tracks`.
+        scheduler
+            The address of a Dask cluster to share the animals over. The result is the same.
+        """
+        if scheduler is None or not count(steps, "The number of steps"):
+            super().run(steps, record=record)
+            return
+        if not self._can_batch():
+            raise InputError("Only built-in animals run on a cluster. Leave out the scheduler.")
+        self._scheduler, self._recording = scheduler, record
+        try:
+            self._batch(steps)
+        finally:
+            self._scheduler, self._recording = None, True
+
+    def _run_on_cluster(self, rows: Ints, steps: int) -> None:
+        halves = [(half, counts) for half, counts in self._lanes(rows, 1) if len(half)]
+        shares = [
+            (part, counts)
+            for half, counts in halves
+            for part in np.array_split(half, min(len(half), _CLUSTER_SHARES // 2))
+        ]
+        work = partial(_run_share, self._tables, steps, self._recording)
+        sent = [(self._state[part], self._streams[part]) for part, _ in shares]
+        with progress("Simulating", len(shares)) as advance:
+            for index, (state, streams, visits) in enumerate(spread(work, sent, self._scheduler)):
+                part, counts = shares[index]
+                self._state[part], self._streams[part] = state, streams
+                counts += visits
+                advance(1)
 
     def utilization(self) -> UtilizationDistribution:
         """The share of all recorded steps that ended in each cell.
@@ -155,11 +193,18 @@ class HomeRangeModel(Population):
         Its ``info`` has the ``samples``, and ``sampling_noise``: half the L1 distance between two
         independent halves of the agents, which is how far chance alone puts it from the truth.
         """
-        return tally(self._halves(), self.movement)
-
-    def _halves(self) -> Ints:
-        none = np.zeros(self.movement.grid.size, np.int64)
-        return np.array([sum(self._counts[half::2], none) for half in (0, 1)])
+        grid, valid = self.movement.grid, self.movement._landscape.valid
+        none = np.zeros(grid.size, np.int64)
+        even, odd = (sum(self._counts[half::2], none) for half in (0, 1))
+        m, n = int(even.sum()), int(odd.sum())
+        if m + n == 0:
+            raise InputError("No steps are recorded yet. Call step() or run(), with some animals.")
+        noise = None
+        if m and n:  # the last factor is one half for equal halves
+            noise = float(np.abs(even / m - odd / n).sum() * (m * n) ** 0.5 / (m + n))
+        visits = np.where(valid, (even + odd).reshape(grid.shape), np.nan)
+        info = {"samples": m + n, "sampling_noise": noise}
+        return UtilizationDistribution(visits, grid, "agents", info)
 
     def tracks(self) -> gpd.GeoDataFrame:
         """The tracked animals' points: ``id``, ``step`` and ``timestamp``.
@@ -169,16 +214,19 @@ class HomeRangeModel(Population):
         return self._log.frame(self.movement.grid, self.movement.steps.interval)
 
 
-def tally(halves: Ints, model: MovementModel) -> UtilizationDistribution:
-    """The distribution of the visits by two halves of the agents."""
-    totals = halves.sum(axis=1)
-    if not totals.any():
-        raise InputError("No steps are recorded yet. Call step() or run() on a model with animals.")
-    noise = None
-    if totals.all():
-        # For equal halves the factor is one half.
-        weight = np.sqrt(totals[0] / totals.sum() * totals[1] / totals.sum())
-        noise = float(weight * np.abs(halves[0] / totals[0] - halves[1] / totals[1]).sum())
-    visits = np.where(model._landscape.valid, halves.sum(axis=0).reshape(model.grid.shape), np.nan)
-    info = {"samples": int(totals.sum()), "sampling_noise": noise}
-    return UtilizationDistribution(visits, model.grid, "agents", info)
+def _step_rows(*arguments: Any) -> None:
+    if not sampler.advance(*arguments):
+        raise ConvergenceError(
+            "an animal found no step in 100,000 tries: nearly all the weight within its reach is "
+            "cut off by a barrier or lies between its step lengths. Start it elsewhere."
+        )
+
+
+def _run_share(
+    lookups: tables.Tables, steps: int, record: bool, share: tuple[Floats, Any]
+) -> tuple[Floats, Any, Ints]:
+    """On a worker: some animals' new state and streams, and their visits."""
+    state, streams = (part.copy() for part in share)
+    counts = np.zeros(len(lookups.w) if record else 0, np.int64)
+    _step_rows(lookups, state, streams, np.arange(len(state)), steps, counts, _NO_TRACE)
+    return state, streams, counts

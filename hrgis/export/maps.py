@@ -172,7 +172,7 @@ def change_maps(
         ax.set_title(title, fontsize=10)
     bar: dict[str, Any] = {"location": "bottom", "shrink": 0.8}
     figure.colorbar(image, ax=axes[:2], label=_DENSITY, aspect=40, **bar)
-    change = difference(before, after) / grid.cell_km2
+    change = difference(before.values, after.values) / grid.cell_km2
     limit = change_scale(change) or 1.0
     image = draw_raster(axes[2], change, grid, styles.CHANGE_COLOURS, Normalize(-limit, limit))
     if edited is not None and 0 < edited.mean() < 1 and min(grid.shape) > 1:

@@ -212,6 +212,12 @@ class Landscape:
             self.words[name] = words
         return values
 
+    def with_word(self, name: str, word: str) -> Landscape:
+        """The landscape, able to hold one more class in a layer of words."""
+        other = copy(self)
+        other.words = self.words | {name: tuple(dict.fromkeys((*self.words[name], word)))}
+        return other
+
     def code(self, name: str, label: str) -> float:
         """The cell value that stands for a class."""
         if name in self.words:

@@ -107,6 +107,10 @@ class Steps:
     def _lengths(self) -> Lengths:
         return KINDS[self.kind](**self.parameters)
 
+    def _days(self, steps: float) -> float | None:
+        """The time that these steps take, if a step's is known."""
+        return None if self.interval is None else steps * self.interval.total_seconds() / 86400
+
     def _table(self) -> dict[str, Any]:
         """The arguments that make it, as the model file holds them."""
         options = {

@@ -137,7 +137,7 @@ def solve(
             )
 
         def estimate(residual: float) -> float:
-            return _SAFETY * gmres.understatement * residual + unseen
+            return float(_SAFETY * gmres.understatement * residual + unseen)
 
         for state, residual in gmres.iterates(start, lambda size: estimate(size) <= tolerance):
             if estimate(residual) <= tolerance:
@@ -153,5 +153,5 @@ def _advice(equation: MasterEquation, most: int) -> str:
         return "Allow more with --max-applications, or raise --tolerance."
     return (
         "Round-off stops further progress, as when parts of the habitat are linked only by very "
-        "rare steps. Raise --tolerance, solve each part alone, or follow a release with --start."
+        "rare steps. Raise --tolerance, solve each part alone, or use `hrgis simulate`."
     )

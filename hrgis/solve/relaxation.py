@@ -16,11 +16,18 @@ from hrgis.solve.preconditioner import Preconditioner
 from hrgis.solve.steady import steady_state
 from hrgis.utilization.distribution import UtilizationDistribution
 
+_AFFORDABLE = 12_000_000
 _BASIS = 10
 _KEPT = 3  # of the slowest modes, when the basis is full
 _MOST_APPLICATIONS = 300
 _SETTLED = 1e-3
 _RESOLVED = 1e-13  # smaller rates are round-off
+
+
+def is_affordable(model: MovementModel) -> bool:
+    """Whether the relaxation time takes seconds, not minutes."""
+    headings = walk.heading_count(model.steps.kappa)
+    return model.grid.size * math.prod(walk.refinement(model)) * (headings + 3) <= _AFFORDABLE
 
 
 def relaxation_time(model: MovementModel, steady: UtilizationDistribution | None = None) -> float:

@@ -92,6 +92,7 @@ def _iterate(
     state, estimate = krylov.solve(equation, precondition, start, tolerance, most)
     state = np.maximum(state, 0.0)
     info = {"method": "iterate", "applications": equation.applications, "error_estimate": estimate}
+    _check_walls(equation, state)
     if walk.is_reversible(equation.model):
         exact = equation.w * equation.z
         error = float(np.abs(state[0] / state.sum() - exact / exact.sum()).sum())
@@ -102,6 +103,23 @@ def _iterate(
             )
         info["l1_from_closed_form"] = error
     return state, info
+
+
+def _check_walls(equation: MasterEquation, state: Floats) -> None:
+    """Warn where a persistent walk presses against edges in more detail than the grid shows."""
+    kappa = equation.model.steps.kappa
+    cells = walk.short_step(equation.model) / max(equation.grid.cell_m)
+    if 5 * kappa <= 1.01 * cells:
+        return
+    from scipy import ndimage
+
+    share = state.sum(axis=0)[~ndimage.binary_erosion(equation.w > 0)].sum() / state.sum()
+    if share > 0.05:
+        warn(
+            f"With kappa = {kappa:.3g}, {share:.0%} of the use is pressed against nodata or the "
+            f"raster's edge, in finer detail than the grid shows, so up to about L1 {share:.1g} "
+            "may be misplaced. Check with `hrgis simulate` and a burn-in."
+        )
 
 
 def _check_stuck(equation: MasterEquation) -> bool:

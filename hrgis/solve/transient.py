@@ -73,9 +73,7 @@ def transient(
                 advance(share * length)
 
             state = propagate(apply, state, (span - now) * rate, report, continuous=continuous)
-            info: dict[str, Any] = {"equation": equation, "steps": span}
-            if model.steps.interval is not None:
-                info["days"] = span * model.steps.interval.total_seconds() / 86400
+            info = {"equation": equation, "steps": span, "days": model.steps._days(span)}
             found[span], now = finish(state.copy(), info), span
     return [found[span] for span in spans] if series else found[spans[0]]
 
@@ -110,6 +108,12 @@ def _diffusion(model: MovementModel, start: Any) -> tuple[Operator, Floats, floa
 
 
 def _master(model: MovementModel, start: Any) -> tuple[Operator, Floats, float, _Finish]:
+    equation, state = release(model, start)
+    return equation.apply, state, 1, lambda at, info: equation.distribution(at, "transient", info)
+
+
+def release(model: MovementModel, start: Any) -> tuple[MasterEquation, Floats]:
+    """Eq. 8 with kernels long enough for this start, and the first state."""
     mass, split = start_mass(model, start), walk.refinement(model)
     equation = MasterEquation(model, _tail(model, mass), split, vectors=8)
     fine = equation.refined(mass) * (equation.w > 0)
@@ -118,7 +122,7 @@ def _master(model: MovementModel, start: Any) -> tuple[Operator, Floats, float, 
         fine[:] = 0.0
         fine[row, column] = 1.0
     state = np.broadcast_to(fine / (fine.sum() * equation.shape[0]), equation.shape).copy()
-    return equation.apply, state, 1, lambda at, info: equation.distribution(at, "transient", info)
+    return equation, state
 
 
 def _tail(model: MovementModel, mass: Floats) -> float:

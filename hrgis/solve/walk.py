@@ -13,6 +13,7 @@ from hrgis.movement.steps import mean_cosine
 
 CELLS_PER_STEP = 3  # under this, a step's variance on the grid is visibly too large
 MOST_LENGTHS = 64
+_CHEAP_STATES = 2_000_000
 _HEADINGS = ((0.5, 8), (4.0, 16), (16.0, 32), (64.0, 64))  # by the largest |kappa| they serve
 
 
@@ -31,11 +32,20 @@ def short_step(model: MovementModel) -> float:
     return mean * float(np.quantile(model._length_factor, 0.01, weights=use, method="inverted_cdf"))
 
 
+def wanted_cells(kappa: float) -> float:
+    """Cells a step should span. A persistent walker creeps along walls, in detail finer than φ."""
+    return float(np.clip(5 * kappa, CELLS_PER_STEP, 24))
+
+
 def refinement(model: MovementModel) -> tuple[int, int]:
-    """How many ways to split each cell, (down, across), for a step to span three."""
-    step = short_step(model)
-    across, down = (math.ceil(CELLS_PER_STEP * size / step - 1e-9) for size in model.grid.cell_m)
-    return 1 if model.grid.is_line else max(down, 1), max(across, 1)
+    """How many ways to split each cell, (down, across): to `wanted_cells` if that is cheap."""
+    step, cells = short_step(model), wanted_cells(model.steps.kappa)
+    states = heading_count(model.steps.kappa) * model.grid.size
+    while True:
+        across, down = (max(1, math.ceil(cells * size / step - 1e-9)) for size in model.grid.cell_m)
+        if cells == CELLS_PER_STEP or states * down * across <= _CHEAP_STATES:
+            return 1 if model.grid.is_line else down, across
+        cells = max(cells - 1, CELLS_PER_STEP)
 
 
 def heading_count(kappa: float) -> int:

@@ -118,7 +118,7 @@ class UtilizationDistribution:
         return plot_distribution(self, ax, levels=levels)
 
 
-def difference(before: UtilizationDistribution, after: UtilizationDistribution) -> Floats:
+def difference(before: Floats, after: Floats) -> Floats:
     """after − before on one grid. Ground that only one has counts as unused in the other."""
-    change = np.nan_to_num(after.values) - np.nan_to_num(before.values)
-    return np.where(np.isnan(before.values) & np.isnan(after.values), np.nan, change)
+    change = np.nan_to_num(after) - np.nan_to_num(before)
+    return np.where(np.isnan(before) & np.isnan(after), np.nan, change)

@@ -22,6 +22,7 @@ ROUNDING = 1e-12  # a share this close to the level counts as reaching it
 
 def check_levels(levels: Iterable[float]) -> list[float]:
     """The distinct levels, in the order given."""
+    levels = levels if isinstance(levels, Iterable) else [levels]
     checked = list(dict.fromkeys(number(level, "An isopleth level") for level in levels))
     if not checked or not all(0 < level <= 1 for level in checked):
         raise InputError(

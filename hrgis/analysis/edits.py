@@ -1,0 +1,156 @@
+"""Changes to a landscape, and what to know about the model that results."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from hrgis._errors import InputError, choice, number, warn
+from hrgis._types import Bools
+from hrgis.landscape.landscape import Landscape, naming
+from hrgis.landscape.layers import Derived, Layer, class_label
+from hrgis.landscape.shapes import cells_under, simple_parts
+from hrgis.landscape.vectors import read_shapes
+from hrgis.movement.barriers import Barrier
+from hrgis.movement.model import MovementModel, used_layers
+
+NODATA = "nodata"
+_READING = ("band", "nodata", "field", "fill")
+
+
+@dataclass(frozen=True, eq=False)
+class Edit:
+    """Set a layer to a value in the cells whose centres lie within some shapes.
+
+    Parameters
+    ----------
+    layer
+        The layer's name. Its nodata stays nodata.
+    value
+        A number, a class, or ``"nodata"`` to take the cells out of the study area.
+    within
+        A vector file or GeoDataFrame.
+    buffer
+        Metres added around each shape. Lines and points need it.
+    """
+
+    layer: str
+    value: float | str
+    within: Any
+    buffer: float = 0.0
+
+    def __post_init__(self) -> None:
+        number(self.buffer, "The buffer", least=0)
+
+
+def edited_model(
+    model: MovementModel,
+    edits: Iterable[Edit],
+    replacements: Mapping[str, Any],
+    barriers: Mapping[str, Barrier],
+) -> MovementModel:
+    """The model with layers replaced, then edited in order, and with barriers added."""
+    layers = dict(model.layers)
+    for name, source in replacements.items():
+        layers[name] = _with_source(layers[choice(name, "layer", layers)], source)
+    landscape = model._landscape.changed(used_layers(layers, model.steps))
+    edits = list(edits)
+    # Sources go first, so that a derived layer is rebuilt before it is itself edited.
+    for edit in sorted(edits, key=lambda it: _depth(choice(it.layer, "layer", layers), layers)):
+        with naming(f"Setting {edit.layer} = {edit.value}"):
+            landscape = _apply(edit, landscape)
+    together = dict(model.barriers) | dict(barriers)
+    return MovementModel._on(landscape, model.steps, model.centre, together, model._fit)
+
+
+def _depth(name: str, layers: Mapping[str, Layer]) -> int:
+    source = layers[name].source
+    return 1 + _depth(source.of, layers) if isinstance(source, Derived) and source.of else 0
+
+
+def _with_source(layer: Layer, source: Any) -> Layer:
+    """The layer's term on other values. A distance to features is given other features."""
+    is_file = isinstance(source, str | os.PathLike | Layer)
+    new = source if isinstance(source, Layer) else Layer(source)
+    if is_file and new._is_polygons and isinstance(layer.source, Derived) and layer.source.to:
+        return replace(layer, source=replace(layer.source, to=new.source))
+    reading = {key: getattr(new, key) for key in _READING}
+    if new._is_polygons and new.field is None:
+        reading |= {"field": layer.field, "fill": layer.fill}
+    return replace(layer, source=new.source, **reading)
+
+
+def _apply(edit: Edit, landscape: Landscape) -> Landscape:
+    name, grid = edit.layer, landscape.grid
+    shapes = read_shapes(edit.within, grid.crs).geometry.to_numpy()
+    if (shapely.get_dimensions(simple_parts(shapes)) < 2).any():
+        if not edit.buffer:
+            raise InputError("Lines and points have no inside. Give them a --buffer in metres.")
+        if 2 * edit.buffer < max(grid.cell_m):
+            warn(
+                f"A buffer of {edit.buffer:g} m is under half a cell ({max(grid.cell_m):g} m), so "
+                f"the edit to {name!r} reaches only some of the cells along its lines."
+            )
+    if edit.buffer:
+        shapes = shapely.buffer(shapes, edit.buffer / grid.unit_m, quad_segs=16)
+    values = landscape.values[name]
+    cells = cells_under(shapes, grid) & ~np.isnan(values)
+    if not cells.any():
+        warn(
+            f"The shapes for {name} = {edit.value} hold the centre of no cell with data, so that "
+            "edit changes nothing. Check where they lie, and their CRS."
+        )
+        return landscape
+    label = class_label(edit.value)
+    layer = landscape.layers[name]
+    if label != NODATA and name in landscape.words and label in (layer.weights or ()):
+        landscape = landscape.with_word(name, label)
+    code = np.nan if label == NODATA else landscape.code(name, label)
+    changed = np.where(cells, code, values.astype(float))
+    return landscape.changed(landscape.layers | {name: _with_source(layer, changed)})
+
+
+def changed_cells(before: MovementModel, after: MovementModel, name: str) -> Bools:
+    """Where a layer's values differ."""
+    old, new = before.layer_values(name), after.layer_values(name)
+    words = [model._landscape.words.get(name) for model in (before, after)]
+    if words[0] and words[1]:  # compare the classes, not the numbers that stand for them
+        codes = [words[0].index(word) if word in words[0] else -1 for word in words[1]]
+        new = np.array([*codes, np.nan])[np.nan_to_num(new, nan=len(codes)).astype(int)]
+    with np.errstate(invalid="ignore"):
+        scale = 1e-9 * np.nanmax(np.abs(old))  # rebuilt layers differ by round-off
+        return np.asarray((np.abs(new - old) > scale) | (np.isnan(new) != np.isnan(old)))
+
+
+def check_scenario(before: MovementModel, after: MovementModel) -> None:
+    """Warn about what the model cannot be trusted to predict."""
+    changes = {name: changed_cells(before, after, name) for name in before.layers}
+    if not any(cells.any() for cells in changes.values()) and before.barriers == after.barriers:
+        warn("The scenario changes nothing in the landscape.")
+    if moved := np.count_nonzero(before._landscape.valid != after._landscape.valid):
+        warn(f"The scenario moves {moved:,} cells into or out of the study area.")
+    for name, layer in after.layers.items():
+        if layer.familiar and not changes[name].any():
+            warn(
+                f"The familiar term ({name!r}) describes where the animal has been, and does not "
+                "respond to the scenario. It holds the animal to its old range, so a lasting "
+                "change is likely to be larger than shown."
+            )
+        if layer.categorical or not (layer.beta is not None or name in after.steps.mean_by):
+            continue
+        old, fitted = before.layer_values(name), before._fit and before._fit.ranges.get(name)
+        low, high = fitted or (np.nanmin(old), np.nanmax(old))
+        new = after.layer_values(name)[changes[name] & after._landscape.valid]
+        margin = 1e-6 * (high - low)
+        if len(beyond := new[(new < low - margin) | (new > high + margin)]):
+            warn(
+                f"In {len(beyond):,} changed cells {name!r} is outside the "
+                f"{'fitted range' if fitted else 'range of the original layer'} ({low:.4g} to "
+                f"{high:.4g}), from {beyond.min():.4g} to {beyond.max():.4g}. The prediction "
+                "there is an extrapolation."
+            )

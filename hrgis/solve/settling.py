@@ -1,0 +1,52 @@
+"""How long a population takes to move from one distribution to the steady state."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hrgis._errors import collected_warnings
+from hrgis._runtime import progress
+from hrgis.movement.model import MovementModel
+from hrgis.solve.propagation import propagate
+from hrgis.solve.transient import release
+from hrgis.utilization.distribution import UtilizationDistribution
+
+_WORK = 3e8  # states × kernels × applications: some ten seconds
+_NO_CHANGE = 1e-5  # L1; the steady states themselves are only good to 1e-6
+
+
+def settling_steps(
+    model: MovementModel,
+    start: UtilizationDistribution,
+    steady: UtilizationDistribution,
+    shares: Sequence[float],
+    relaxation: float,
+) -> tuple[list[float], bool]:
+    """The steps in which each share of the L1 distance is closed, and whether any is extrapolated.
+
+    If the work runs out, the rest is taken to fade at the slowest rate, which errs on the long side.
+    """
+    times, gaps = [0.0], [start.distance(steady)]
+    if gaps[0] < _NO_CHANGE:
+        return [0.0] * len(shares), False
+    targets = [gaps[0] * (1 - share) for share in shares]
+    with collected_warnings():  # animals on habitat that is gone are left out, and that is no news
+        equation, state = release(model, start)
+    if start._state is not None and start._state.shape == state.shape:
+        state = start._state * (equation.w > 0)
+        state /= state.sum()
+    budget = _WORK / (state.size * len(equation.kernels))
+    with progress("Timing the shift", budget) as advance:
+        while gaps[-1] > min(targets) and equation.applications < budget:
+            stride, done = max(1, int(times[-1] // 2)), equation.applications
+            state = propagate(equation.apply, state, stride, lambda _: None)
+            times.append(times[-1] + stride)
+            gaps.append(max(equation.distribution(state.copy(), "", {}).distance(steady), 1e-12))
+            advance(equation.applications - done)
+    found = [
+        float(np.interp(-math.log(target), -np.log(gaps), times))
+        + relaxation * max(0.0, math.log(gaps[-1] / target))
+        for target in targets
+    ]
+    return found, gaps[-1] > min(targets)
