@@ -51,6 +51,13 @@ _HOMES = {
     "solve_tiled": "export.tiled",
     "compare": "analysis.comparison",
     "Comparison": "analysis.comparison",
+    "TerritoryModel": "territory.model",
+    "solve_territories": "territory.territories",
+    "Territories": "territory.territories",
+    "fit_territories": "territory.fit",
+    "TerritoryFit": "territory.fit",
+    "PackModel": "territory.packs",
+    "PackMember": "territory.packs",
 }
 
 __all__ = sorted(_HOMES)

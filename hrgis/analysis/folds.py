@@ -10,13 +10,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hrgis._cluster import spread
-from hrgis._errors import InputError, count
+from hrgis._errors import InputError, collected_warnings, count
 from hrgis._runtime import progress
 from hrgis._types import Floats
 from hrgis.fitting.animal import fit_track
 from hrgis.fitting.home import time_blocks
 from hrgis.fitting.plan import HOMES, Plan
-from hrgis.fitting.population import overheard
 from hrgis.fitting.result import Fit
 from hrgis.landscape.landscape import naming
 from hrgis.solve.analytic import analytic_steady_state
@@ -128,7 +127,7 @@ def _in_fold(
     work: Callable[[Fold], _Out], track: Relocations, plan: Plan, folds: int, block: int
 ) -> _Out:
     # The warnings of five near copies of a fit would drown those of the fit itself.
-    with overheard(), naming(f"With block {block + 1} of {folds} held out"):
+    with collected_warnings(), naming(f"With block {block + 1} of {folds} held out"):
         return work(Fold(track, plan, folds, block))
 
 

@@ -5,11 +5,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hrgis.analysis.chain import DISTRIBUTIONS, Run
 from hrgis.analysis.selection import METHODS
 from hrgis.analysis.validation import MAPS, Validation
-from hrgis.export.maps import plain
+from hrgis.export.maps import distribution_maps, plain
 from hrgis.export.styles import colour
 from hrgis.fitting.result import Fit
+from hrgis.utilization.isopleths import thresholds
 
 _GREY = "#b9c1c6"
 
@@ -20,6 +22,26 @@ def _pair(height: float, width: float = 9.5) -> tuple[Figure, Axes, Axes]:
     for ax in (left, right):
         ax.spines[["top", "right"]].set_visible(False)
     return figure, left, right
+
+
+def run_maps(run: Run) -> Figure:
+    """The three distributions beside the relocations, on the ground that matters."""
+    master, fixes = run.distributions["master"], run.relocations.fixes
+    grid = master.grid
+    titled = {DISTRIBUTIONS[name]: ud for name, ud in run.distributions.items()}
+    figure = distribution_maps(titled, fixes, run.comparison.isopleths.index.unique("level"))
+    x, y = run.relocations.xy(grid.crs)
+    on_grid = grid._cells(x, y)[2]
+    rows, columns = np.nonzero(master.values >= thresholds(master.values, [0.95])[0])
+    across, down = grid.centres()
+    points = np.column_stack([[*x[on_grid], *across[columns]], [*y[on_grid], *down[rows]]])
+    low, high = np.reshape(grid.bounds, (2, 2))
+    # In the raster's own proportions, which the panels have.
+    half = min(1, max(0.02, *1.25 * np.ptp(points, axis=0) / (high - low))) * (high - low) / 2
+    middle = np.clip((points.min(axis=0) + points.max(axis=0)) / 2, low + half, high - half)
+    for ax in figure.axes[: len(titled) + 1]:
+        ax.set(xlim=middle[0] + [-half[0], half[0]], ylim=middle[1] + [-half[1], half[1]])
+    return figure
 
 
 def step_chart(fit: Fit) -> Figure:

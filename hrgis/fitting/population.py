@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -14,7 +12,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from hrgis._cluster import spread
-from hrgis._errors import ConvergenceError, HrgisWarning, InputError, warn
+from hrgis._errors import ConvergenceError, InputError, collected_warnings, warn
 from hrgis._runtime import progress
 from hrgis.fitting.animal import fit_aloud
 from hrgis.fitting.plan import Plan, make_plan
@@ -70,25 +68,17 @@ def fit_each(
     return each_animal(partial(fit_aloud, plan), relocations, "Fitting", scheduler)
 
 
-@contextmanager
-def overheard() -> Iterator[list[str]]:
-    """Collect hrgis's warnings instead of issuing them. The list is filled on leaving."""
-    sentences: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", HrgisWarning)
-        yield sentences
-    for it in caught:
-        if it.category is not HrgisWarning:
-            warnings.warn_explicit(it.message, it.category, it.filename, it.lineno)
-        elif str(it.message) not in sentences:
-            sentences.append(str(it.message))
+def warn_of(name: str, sentences: Iterable[str], several: bool) -> None:
+    """Issue an animal's warnings, under its name if it is one of several."""
+    for sentence in dict.fromkeys(sentences):
+        warn(f"Animal {name!r}: {sentence}" if several else sentence)
 
 
 def _attempt(
     work: Callable[[Relocations], _Out], track: Relocations
 ) -> tuple[_Out | InputError | ConvergenceError, list[str]]:
     try:
-        with overheard() as sentences:
+        with collected_warnings() as sentences:
             result = work(track)
     except (InputError, ConvergenceError) as error:
         return error, []
@@ -112,8 +102,7 @@ def each_animal(
                 failures[name] = outcome
             else:
                 results[name] = outcome
-            for sentence in sentences:
-                warn(f"Animal {name!r}: {sentence}" if len(names) > 1 else sentence)
+            warn_of(name, sentences, len(names) > 1)
             advance(1)
     if not results:
         name, error = next(iter(failures.items()))

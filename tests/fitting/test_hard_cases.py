@@ -6,13 +6,13 @@ import pytest
 
 import hrgis
 from hrgis import Derived, HrgisWarning, InputError, Layer
+from hrgis._errors import collected_warnings
 from hrgis.fitting.home import familiarity, is_resident, time_blocks
-from hrgis.fitting.population import overheard
 
 
 def fit(ground, track, layers, **options):
     """The fit, and its warnings as one text."""
-    with overheard() as sentences:
+    with collected_warnings() as sentences:
         result = hrgis.fit(track, layers, grid=ground.grid, **options)
     return result, " ".join(sentences)
 

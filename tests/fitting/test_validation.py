@@ -33,7 +33,9 @@ def test_the_true_kind_of_model_wins_and_covers_as_it_should(ground, walk):
     validation = hrgis.validate(track, ground.layers, folds=2, turning=False, grid=ground.grid)
     scores = validation.scores
     leads = scores.xs("master_lead", level="measure")
-    assert (leads.loc[["preference", "home", "kde_reference", "kde_cv"], "low"] > 0).all()
+    assert (leads.loc[["analytic", "home", "kde_reference", "kde_cv"], "low"] > 0).all()
+    # By the true maps w trails by 0.20, and between such tracks the lead varies by 0.05.
+    assert leads["estimate"]["preference"] == pytest.approx(0.2, abs=0.15)
     assert scores.loc["master", "coverage_0.95"]["estimate"] == pytest.approx(0.95, abs=0.04)
     assert (scores["low"] <= scores["estimate"])[scores.index.get_level_values(1) != "boyce"].all()
     assert validation.verdict.startswith("The model predicts held-out fixes better")
