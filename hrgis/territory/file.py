@@ -1,0 +1,91 @@
+"""The territory file, read and written. docs/territories.md describes its keys."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import tomli_w
+
+from hrgis._errors import InputError
+from hrgis._toml import read_path, read_toml, table, write_path
+from hrgis.landscape.crs import crs_text
+from hrgis.landscape.landscape import naming
+from hrgis.landscape.layers import Layer
+from hrgis.movement.modelfile import _store
+
+if TYPE_CHECKING:
+    from hrgis.territory.model import TerritoryModel
+
+FORMAT = 1
+_READING = ("band", "nodata", "field", "fill")
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The arguments of the `TerritoryModel` that a file describes."""
+    document = table(read_toml(path, FORMAT), ["prey", "scent"], ["packs", "dens", "steps", "grid"])
+    with naming("[prey]"):
+        found = table(document["prey"], ["path", "alpha"], ["values", *_READING])
+        reading = {key: found.pop(key) for key in _READING if key in found}
+        found["prey"] = Layer(read_path(found.pop("path"), path.parent), **reading)
+    with naming("[scent]"):
+        found |= table(document["scent"], ["beta_km"], ["overmarking_km2", "decay", "homing"])
+    with naming("[steps]"):
+        found["step_mean"] = table(document.get("steps", {}), [], ["mean"]).get("mean")
+    if "grid" in document:
+        with naming("[grid]"):
+            found["grid"] = table(document["grid"], optional=None)
+    if ("packs" in document) == ("dens" in document):
+        raise InputError(
+            "Give the dens in one way: as tables [packs.NAME] with x and y, or as a table [dens] "
+            "with the path of a point layer."
+        )
+    if "dens" in document:
+        with naming("[dens]"):
+            keys = table(document["dens"], ["path"], ["field"])
+            source = read_path(keys["path"], path.parent)
+        return found | {"dens": source, "den_field": keys.get("field")}
+    found["dens"] = {}
+    with naming("[packs]"):
+        packs = table(document["packs"], optional=None)
+    for name, entry in packs.items():
+        with naming(f"[packs.{name}]"):
+            den = table(entry, ["x", "y"])
+        found["dens"][name] = den["x"], den["y"]
+    return found
+
+
+def write(model: TerritoryModel, path: Path, home: Path) -> Path:
+    """Write the file, with paths that will hold once it lies in the folder `home`."""
+    grid, layer = model.grid, model._landscape.layers["prey"]
+    if grid.crs is None or grid.is_line:
+        raise InputError(
+            "A territory file needs a two-dimensional grid with a CRS. Build the model with "
+            "grid=hrgis.Grid(shape, cell, west, north, crs)."
+        )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if isinstance(layer.source, Path):
+        source = write_path(layer.source, home)
+    else:
+        source = _store(layer.source, grid, path.parent, "prey")
+    tables: dict[str, dict[str, Any]] = {
+        "prey": {"path": source, "alpha": model.alpha}
+        | {key: getattr(layer, key) for key in _READING}
+        | {"values": model.values and dict(model.values)},
+        "scent": {
+            key: getattr(model, key) for key in ("beta_km", "overmarking_km2", "homing", "decay")
+        },
+        "steps": {"mean": model.step_mean},
+        "packs": {name: {"x": x, "y": y} for name, (x, y) in model.dens.items()},
+    }
+    if model._landscape.setting and isinstance(layer.source, Path):
+        cell, bounds = list(grid.cell_m), list(grid.bounds)
+        tables["grid"] = {"crs": crs_text(grid.crs), "cell": cell, "bounds": bounds}
+    document: dict[str, Any] = {"format": FORMAT}
+    for name, keys in tables.items():
+        if kept := {key: value for key, value in keys.items() if value is not None}:
+            document[name] = kept
+    draft = path.with_name(f".{path.name}.draft")
+    draft.write_text(tomli_w.dumps(document), encoding="utf-8")
+    draft.replace(path)
+    return path
