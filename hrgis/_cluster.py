@@ -2,11 +2,13 @@
 
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from hrgis._errors import InputError, collected_warnings, warn
+from hrgis._runtime import thread_pool, threads
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -72,9 +74,21 @@ def spread(
         for item in items:
             running.append(client.submit(_call, shared, item, pure=False))
             if len(running) >= room:
-                yield _collect(running.popleft())
+                yield _reissued(running.popleft().result())
         while running:
-            yield _collect(running.popleft())
+            yield _reissued(running.popleft().result())
+
+
+def spread_locally(function: Callable[[_In], _Out], items: Sequence[_In]) -> Iterator[_Out]:
+    """As `spread`, on Dask's threads in this process."""
+    require_dask()
+    from dask.base import compute
+    from dask.delayed import delayed
+
+    call = delayed(partial(_call, function), pure=False)
+    for first in range(0, len(items), threads()):
+        tasks = [call(delayed(item, traverse=False)) for item in items[first : first + threads()]]
+        yield from map(_reissued, compute(*tasks, scheduler="threads", pool=thread_pool()))
 
 
 def _call(function: Callable[[_In], _Out], item: _In) -> tuple[_Out, list[str]]:
@@ -82,8 +96,8 @@ def _call(function: Callable[[_In], _Out], item: _In) -> tuple[_Out, list[str]]:
         return function(item), sentences
 
 
-def _collect(future: Any) -> Any:
-    result, sentences = future.result()
+def _reissued(outcome: tuple[_Out, list[str]]) -> _Out:
+    result, sentences = outcome
     for sentence in sentences:
         warn(sentence)
     return result

@@ -48,12 +48,17 @@ def _pool(size: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, "hrgis", initializer=setattr, initargs=(_local, "pooled", True))
 
 
+def thread_pool() -> ThreadPoolExecutor:
+    """The shared pool. Its tasks see one thread, so nothing waits on it from within."""
+    return _pool(threads(), os.getpid())
+
+
 def thread_map(function: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
     """Map over threads, in order. Worth it only where `function` releases the GIL."""
     work = list(items)
     if len(work) < 2 or threads() == 1:
         return [function(item) for item in work]
-    futures = [_pool(threads(), os.getpid()).submit(function, item) for item in work]
+    futures = [thread_pool().submit(function, item) for item in work]
     try:
         return [future.result() for future in futures]
     except BaseException:

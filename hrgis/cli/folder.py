@@ -88,6 +88,8 @@ class ResultsFolder:
                     "them open, or choose another --out."
                 ) from None
             emptied = {p for old in self._earlier for p in old.parents if self.path in p.parents}
+            for left in self.path.glob(f"{_PARTIAL}*"):  # also any that a killed run left
+                shutil.rmtree(left, ignore_errors=True)
             _remove_if_empty(sorted(emptied, reverse=True))
 
     def close(self) -> None:

@@ -12,7 +12,7 @@ from hrgis.cli import options
 from hrgis.cli.draws import write_intervals
 from hrgis.cli.job import Job, start
 from hrgis.cli.layers import file_layer
-from hrgis.cli.solve import check_home, describe, load, span_text
+from hrgis.cli.solve import describe, load, span_text
 
 if TYPE_CHECKING:
     from hrgis.analysis.scenario import Scenario
@@ -71,6 +71,7 @@ def command(
         import hrgis
         from hrgis.export.bundle import Bundle
         from hrgis.export.scenario import scenario_figure, scenario_report
+        from hrgis.movement.preference import check_home
 
         movement = load(job, model)
         check_home(movement._has_home)

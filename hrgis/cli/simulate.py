@@ -9,15 +9,14 @@ import typer
 from hrgis._errors import ConvergenceError, InputError, count, warn
 from hrgis.cli import options
 from hrgis.cli.job import start
-from hrgis.cli.solve import MASTER, areas_text, check_home, describe, load
+from hrgis.cli.solve import areas_text, describe, load
+from hrgis.export.titles import AGENTS, MASTER
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
     from hrgis.export.bundle import Bundle
     from hrgis.utilization.distribution import UtilizationDistribution
-
-AGENTS = "Mesa agents (Eq. 7)"
 
 
 def command(
@@ -49,6 +48,7 @@ def command(
         from hrgis.agents.tracks import check_points
         from hrgis.export import maps
         from hrgis.export.bundle import Bundle
+        from hrgis.movement.preference import check_home
 
         check_points(tracks * (steps + 1))
         movement = load(job, model)

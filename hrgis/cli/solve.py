@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hrgis._errors import ConvergenceError, InputError, choice, warn
+from hrgis._errors import ConvergenceError, InputError, choice
 from hrgis._text import rough_duration
 from hrgis.cli import options
 from hrgis.cli.job import Job, start
+from hrgis.export.titles import ANALYTIC, MASTER, PREFERENCE
 
 if TYPE_CHECKING:
     from hrgis.export.bundle import Bundle
     from hrgis.movement.model import MovementModel
     from hrgis.utilization.distribution import UtilizationDistribution
 
-MASTER, ANALYTIC = "Master equation (Eq. 8)", "Analytic w² (Eq. 13)"
-PREFERENCE = "Preference w (not space use)"
 _FIELDS = {
     "drift_x": ("Drift c, eastward", "metres a step"),
     "drift_y": ("Drift c, northward", "metres a step"),
@@ -86,9 +86,7 @@ def command(
         from hrgis.export.bundle import Bundle
 
         if tiled:
-            from hrgis.cli.tiled import write_tiled
-
-            write_tiled(job, model, scheduler)
+            _tiled(job, model, scheduler)
             return
         movement = load(job, model)
         if draws:
@@ -125,7 +123,21 @@ def command(
         bundle.finish()
 
 
-def load(job: Job, path: Any) -> MovementModel:
+def _tiled(job: Job, path: Path, scheduler: str | None) -> None:
+    from hrgis.export.tiled import solve_tiled
+    from hrgis.landscape.landscape import naming
+    from hrgis.movement import modelfile
+
+    with naming(str(path)):
+        parts = modelfile.read(path)
+    job.reads(modelfile.input_files(parts.layers, parts.barriers))
+    job.summary |= solve_tiled(
+        path, job.stage, levels=job.levels, scheduler=scheduler, vector_format=job.vector_format
+    )
+    job.lines += steady_lines(job.summary)
+
+
+def load(job: Job, path: Path) -> MovementModel:
     """Read a model file whose layers ``--overwrite`` must spare."""
     from hrgis.movement.model import MovementModel
 
@@ -144,15 +156,6 @@ def describe(
     return {"area_km2": areas, "edge_share": check_edge(ud)}
 
 
-def check_home(has_home: bool) -> None:
-    """Say what the areas mean when nothing holds the animal."""
-    if not has_home:
-        warn(
-            "The model has no home term, so the animal fills whatever raster it is given: the "
-            "areas describe the raster, not a home range."
-        )
-
-
 def write_steady(
     bundle: Bundle,
     model: MovementModel,
@@ -162,6 +165,9 @@ def write_steady(
     visible: bool = True,
 ) -> dict[str, Any]:
     """Write both steady states and w. Returns the summary's ``master`` and ``analytic``."""
+    from hrgis.export.rasters import W_UNITS
+    from hrgis.movement.preference import check_home
+
     check_home(model._has_home)
     found = {
         "master": master.info | describe(bundle, "ud_master", master, MASTER, visible=visible),
@@ -169,7 +175,7 @@ def write_steady(
         | {"area_km2": bundle.distribution("ud_analytic", analytic, ANALYTIC, visible=False)}
         | {"l1_from_master": analytic.distance(master)},
     }
-    bundle.raster("preference", model.preference, model.grid, PREFERENCE, "preference", "w / max w")
+    bundle.raster("preference", model.preference, model.grid, PREFERENCE, "preference", W_UNITS)
     return found
 
 

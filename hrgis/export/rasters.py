@@ -1,6 +1,6 @@
 """Rasters out: float32 Cloud Optimized GeoTIFFs, each with a QGIS style beside it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from hrgis.landscape.grid import Grid
 from hrgis.utilization.distribution import UtilizationDistribution
 from hrgis.utilization.isopleths import thresholds
 
-MASS = "probability mass per cell"
+MASS, W_UNITS = "probability mass per cell", "w / max w"
 
 
 def cog_options() -> dict[str, Any]:
@@ -47,9 +47,10 @@ def profile(grid: Grid) -> dict[str, Any]:
     }
 
 
-def tags(kind: str, units: str) -> Mapping[str, str]:
-    """What a raster is, for whoever finds it later."""
-    return {"HRGIS_KIND": kind, "HRGIS_UNITS": units, "HRGIS_VERSION": __version__}
+def describe(file: Any, kind: str, units: str) -> None:
+    """Say in an open raster what it is, for whoever finds it later."""
+    file.update_tags(HRGIS_KIND=kind, HRGIS_UNITS=units, HRGIS_VERSION=__version__)
+    file.set_band_description(1, f"{kind}: {units}")
 
 
 @contextmanager
@@ -76,8 +77,7 @@ def write_raster(
         styled_file(path, style) as draft,
         rasterio.open(draft, "w", **profile(grid), **cog_options()) as file,
     ):
-        file.update_tags(**tags(kind, units))
-        file.set_band_description(1, f"{kind}: {units}")
+        describe(file, kind, units)
         file.write(values.astype(np.float32), 1)
     return path
 

@@ -26,7 +26,7 @@ def outlines(geometries: Any) -> Any:
     """As `simple_parts`, with each polygon replaced by its rings."""
     parts = simple_parts(geometries)
     areas = shapely.get_dimensions(parts) == 2
-    return np.concatenate([parts[~areas], shapely.get_rings(parts[areas])])
+    return np.concatenate([parts[~areas], shapely.get_parts(shapely.boundary(parts[areas]))])
 
 
 def cells_under(geometries: Any, grid: Grid) -> Bools:

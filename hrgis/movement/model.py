@@ -22,7 +22,7 @@ from hrgis.movement import modelfile
 from hrgis.movement.barriers import Barrier, Regions, find_regions
 from hrgis.movement.estimates import FitRecord, shifted
 from hrgis.movement.lengths import Disc, Lengths, Segment
-from hrgis.movement.preference import Centre, length_factor, log_preference
+from hrgis.movement.preference import Centre, has_home, length_factor, log_preference
 from hrgis.movement.steps import Steps
 
 
@@ -207,8 +207,7 @@ class MovementModel:
 
     @property
     def _has_home(self) -> bool:
-        familiar = any(it.familiar and (it.beta or 0) > 0 for it in self.layers.values())
-        return familiar or (self.centre is not None and self.centre.beta < 0)
+        return has_home(self.layers, self.centre)
 
     def _files(self) -> list[Path]:
         """Every file that the model reads."""

@@ -1,12 +1,14 @@
 """The preference w, as a sum of logs so that no product overflows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from hrgis._errors import InputError, number
+from hrgis._errors import InputError, number, warn
 from hrgis._types import Floats
 from hrgis.landscape.landscape import Landscape
+from hrgis.landscape.layers import Layer
 from hrgis.movement.steps import Steps
 
 
@@ -23,6 +25,21 @@ class Centre:
 
     def __post_init__(self) -> None:
         vars(self).update({key: number(value, key) for key, value in vars(self).items()})
+
+
+def has_home(layers: Mapping[str, Layer], centre: Centre | None) -> bool:
+    """Whether a home term holds the animal."""
+    familiar = any(layer.familiar and (layer.beta or 0) > 0 for layer in layers.values())
+    return familiar or (centre is not None and centre.beta < 0)
+
+
+def check_home(held: bool) -> None:
+    """Say what the areas mean when nothing holds the animal."""
+    if not held:
+        warn(
+            "The model has no home term, so the areas describe the raster that it was given, not "
+            "a home range, unless one of its layers holds the animal."
+        )
 
 
 def centre_distance(landscape: Landscape, x: float, y: float) -> Floats:

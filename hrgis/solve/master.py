@@ -11,6 +11,7 @@ import numpy as np
 from hrgis._runtime import by_rows, require_memory, thread_map
 from hrgis._types import Floats
 from hrgis.movement.barriers import Regions
+from hrgis.movement.lengths import Lengths
 from hrgis.movement.model import MovementModel
 from hrgis.solve import walk
 from hrgis.solve.convolution import Convolver
@@ -44,6 +45,16 @@ def preference_of(log_w: Floats) -> Floats:
 
     by_rows(fill, w.shape)
     return w
+
+
+def longer_tail(lengths: Lengths, kept: float) -> float | None:
+    """A smaller share of steps to leave out, if `STEADY_TAIL` is too much for the steady state.
+
+    The steps left out weigh at most tail × Σw², and those `kept` weigh Σwz / Σw² as much.
+    """
+    tail = max(_STEADY_LOSS * kept, 1e-280)
+    enough = tail >= STEADY_TAIL or lengths.reach(tail) < 1.001 * lengths.reach(STEADY_TAIL)
+    return None if enough else tail
 
 
 class MasterEquation:
@@ -86,10 +97,7 @@ class MasterEquation:
     def at_rest(
         cls, model: MovementModel, split: tuple[int, int] = (1, 1), vectors: int = 0
     ) -> MasterEquation:
-        """With kernels long enough for the steady state.
-
-        The steps left out weigh at most tail × Σw², against Σwz for those kept.
-        """
+        """With kernels long enough for the steady state."""
         equation = cls(model, STEADY_TAIL, split, vectors)
         w, z = equation.w, equation.z
 
@@ -97,12 +105,8 @@ class MasterEquation:
             return [np.einsum("ij,ij", w[rows], other[rows]) for other in (w, z)]
 
         squares, kept = np.sum(by_rows(sums, w.shape), axis=0)
-        tail = max(_STEADY_LOSS * kept / squares, 1e-280)
-        if tail >= STEADY_TAIL or model._lengths.reach(tail) < 1.001 * model._lengths.reach(
-            STEADY_TAIL
-        ):
-            return equation
-        return cls(model, tail, split, vectors)
+        tail = longer_tail(model._lengths, kept / squares)
+        return equation if tail is None else cls(model, tail, split, vectors)
 
     def _require_memory(self, vectors: int) -> None:
         headings, rows, columns = self.shape

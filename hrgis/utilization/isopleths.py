@@ -60,7 +60,13 @@ def outline(inside: Bools, grid: Grid) -> shapely.MultiPolygon:
 
     # Connectivity 8 would give invalid polygons.
     found = shapes(inside.astype(np.uint8), mask=inside, connectivity=4, transform=grid.transform)
-    return shapely.MultiPolygon([shapely.geometry.shape(polygon) for polygon, _ in found])
+    rings = [polygon["coordinates"] for polygon, _ in found]
+    if not rings:
+        return shapely.MultiPolygon()
+    flat = [ring for polygon in rings for ring in polygon]
+    ends = [np.cumsum([0, *map(len, parts)]) for parts in (flat, rings, [rings])]
+    corners = np.array([corner for ring in flat for corner in ring])
+    return shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, corners, ends)[0]
 
 
 def polygons(values: Floats, grid: Grid, levels: Iterable[float]) -> gpd.GeoDataFrame:
