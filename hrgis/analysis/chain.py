@@ -13,9 +13,9 @@ from hrgis._errors import collected_warnings, count, warn
 from hrgis._runtime import progress
 from hrgis.agents.world import HomeRangeModel
 from hrgis.analysis.comparison import Comparison, compare
-from hrgis.analysis.folds import check_folds
-from hrgis.analysis.validation import Validation, home_scores, validate_track
-from hrgis.fitting.animal import fit_aloud, fit_track, one_animal
+from hrgis.analysis.folds import Folds, check_folds
+from hrgis.analysis.validation import Validation, home_scores, validate_folds
+from hrgis.fitting.animal import fit_aloud, one_animal
 from hrgis.fitting.plan import Plan, make_plan
 from hrgis.fitting.result import Fit
 from hrgis.movement.model import MovementModel
@@ -128,14 +128,13 @@ def first_home(home: str, options: Mapping[str, Any]) -> tuple[str, bool]:
 
 def run_track(plan: Plan, settings: Settings, track: Relocations) -> Run:
     """As `run`, for a plan."""
-    scores: dict[str, float] = {}
+    folds, scores = Folds(track, settings.folds, settings.scheduler), dict[str, float]()
     if settings.choose_home:
-        fit_track(track, plan.with_closed_form(home="none"))  # any refusal, before the folds'
-        scores = home_scores(plan, settings.folds, settings.scheduler, track)
+        scores = home_scores(folds, plan)
         plan = replace(plan, home=max(scores, key=scores.__getitem__))
     with progress("Fitting"):
         fit = fit_aloud(plan, track)
-    validation = validate_track(plan, settings.folds, settings.levels, settings.scheduler, track)
+    validation = validate_folds(folds, plan, settings.levels)
     model = fit.model
     master = steady_state(model)
     _check_ground(model, master)

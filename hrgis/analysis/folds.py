@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import astuple, dataclass, replace
-from functools import cached_property, partial
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,21 +14,23 @@ from hrgis._errors import InputError, collected_warnings, count
 from hrgis._runtime import progress
 from hrgis._types import Floats
 from hrgis.fitting.animal import fit_track
-from hrgis.fitting.home import time_blocks
+from hrgis.fitting.home import bandwidth_of, time_blocks
 from hrgis.fitting.plan import HOMES, Plan
 from hrgis.fitting.result import Fit
+from hrgis.fitting.track import lay_track
 from hrgis.landscape.landscape import naming
 from hrgis.solve.analytic import analytic_steady_state
 from hrgis.solve.steady import steady_state
 from hrgis.telemetry.relocations import Relocations
 from hrgis.utilization import measures
 from hrgis.utilization.isopleths import thresholds
-from hrgis.utilization.smoothing import cross_validated_bandwidth, kernel_mass, reference_bandwidth
+from hrgis.utilization.smoothing import kernel_mass
 
 MOST_FOLDS = 50
 _TOLERANCE = 1e-4  # a tenth of the uniform share in the log score
 
 _Out = TypeVar("_Out")
+Bandwidths: TypeAlias = dict[str, float]  # of the training fixes, in metres, by rule
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,14 @@ class Marks:
 class Fold:
     """One block held out. `held_out` are its fixes on the study area, as cells."""
 
-    def __init__(self, track: Relocations, plan: Plan, folds: int, block: int) -> None:
+    def __init__(
+        self,
+        track: Relocations,
+        plan: Plan,
+        folds: int,
+        block: int,
+        known: Bandwidths | None = None,
+    ) -> None:
         self.plan, self.grid, self.valid = plan, plan.landscape.grid, plan.landscape.valid
         held = time_blocks(len(track), folds) == block
         self.training = track._subset(~held)
@@ -55,14 +64,10 @@ class Fold:
         scored = held & inside & self.valid[row, column]
         self.held_out = row[scored], column[scored]
         self.times = track.fixes["timestamp"][held]
-
-    @cached_property
-    def bandwidths(self) -> dict[str, float]:
-        """The reference and the cross-validated bandwidth of the training fixes, in metres."""
-        x, y = self.training.xy(self.grid.crs)
-        tuned = cross_validated_bandwidth(x, y, grid=self.grid, valid=self.valid)
-        unit = self.grid.unit_m
-        return {"reference": reference_bandwidth(x, y) * unit, "cv": tuned * unit}
+        self.bandwidths = known or {
+            rule: bandwidth_of(*self.training.xy(self.grid.crs), self.grid, self.valid, rule)
+            for rule in ("reference", "cv")
+        }
 
     def fit(self, plan: Plan) -> Fit:
         if plan.home == "familiar" and isinstance(plan.bandwidth, str):
@@ -123,35 +128,41 @@ def score_homes(fold: Fold) -> dict[str, Floats]:
     return scores
 
 
-def _in_fold(
-    work: Callable[[Fold], _Out], track: Relocations, plan: Plan, folds: int, block: int
-) -> _Out:
-    # The warnings of five near copies of a fit would drown those of the fit itself.
-    with collected_warnings(), naming(f"With block {block + 1} of {folds} held out"):
-        return work(Fold(track, plan, folds, block))
-
-
 def check_folds(folds: int) -> int:
     if count(folds, "--folds", least=2) > MOST_FOLDS:
         raise InputError(f"--folds must be at most {MOST_FOLDS}, not {folds}.")
     return folds
 
 
-def over_folds(
+def _in_fold(
     work: Callable[[Fold], _Out],
     track: Relocations,
     plan: Plan,
     folds: int,
-    label: str,
-    scheduler: str | None,
-) -> list[_Out]:
-    """Do `work` on each fold, in order of time."""
-    if len(track) < 2 * check_folds(folds):
-        raise InputError(f"{len(track)} fixes are too few for {folds} folds.")
-    track.steps(plan.landscape.grid.crs)  # refuses fixes with no times
-    results = []
-    with progress(label, folds) as advance:
-        for result in spread(partial(_in_fold, work, track, plan, folds), range(folds), scheduler):
-            results.append(result)
-            advance(1)
-    return results
+    item: tuple[int, Bandwidths | None],
+) -> tuple[_Out, Bandwidths]:
+    # The warnings of five near copies of a fit would drown those of the fit itself.
+    with collected_warnings(), naming(f"With block {item[0] + 1} of {folds} held out"):
+        fold = Fold(track, plan, folds, *item)
+        return work(fold), fold.bandwidths
+
+
+class Folds:
+    """One animal's track, cut into `count` blocks. Each fold's bandwidths are found only once."""
+
+    def __init__(self, track: Relocations, count: int, scheduler: str | None) -> None:
+        if len(track) < 2 * check_folds(count):
+            raise InputError(f"{len(track)} fixes are too few for {count} folds.")
+        self.track, self.count, self._scheduler = track, count, scheduler
+        self._bandwidths: list[Bandwidths | None] = [None] * count
+
+    def map(self, work: Callable[[Fold], _Out], plan: Plan, label: str) -> list[_Out]:
+        """Do `work` on each fold, in order of time."""
+        lay_track(self.track, plan, plan.landscape.valid)  # what is wrong with the whole, first
+        task, results = partial(_in_fold, work, self.track, plan, self.count), []
+        with progress(label, self.count) as advance:
+            for result in spread(task, enumerate(self._bandwidths), self._scheduler):
+                results.append(result)
+                advance(1)
+        self._bandwidths = [bandwidths for _, bandwidths in results]
+        return [result for result, _ in results]

@@ -13,10 +13,9 @@ import pandas as pd
 
 from hrgis._errors import warn
 from hrgis.analysis import bootstrap
-from hrgis.analysis.folds import Marks, check_folds, over_folds, score_homes, score_maps
+from hrgis.analysis.folds import Folds, Marks, check_folds, score_homes, score_maps
 from hrgis.fitting.animal import one_animal
 from hrgis.fitting.plan import HOMES, Plan, make_plan
-from hrgis.telemetry.relocations import Relocations
 from hrgis.utilization.isopleths import LEVELS, check_levels, level_key
 from hrgis.utilization.measures import boyce_index
 
@@ -102,14 +101,12 @@ def validate(
     """
     levels, folds = check_levels(levels), check_folds(folds)
     plan = make_plan(layers, **options)
-    return validate_track(plan, folds, levels, scheduler, one_animal(relocations, plan))
+    return validate_folds(Folds(one_animal(relocations, plan), folds, scheduler), plan, levels)
 
 
-def validate_track(
-    plan: Plan, folds: int, levels: list[float], scheduler: str | None, track: Relocations
-) -> Validation:
+def validate_folds(folds: Folds, plan: Plan, levels: list[float]) -> Validation:
     """As `validate`, for a plan."""
-    results = over_folds(partial(score_maps, levels), track, plan, folds, "Validating", scheduler)
+    track, results = folds.track, folds.map(partial(score_maps, levels), plan, "Validating")
     marks = {name: Marks.joined([m[name] for m, _ in results]) for name in results[0][0]}
     scored = len(marks["master"].log_score)
     if scored < len(track):
@@ -121,7 +118,7 @@ def validate_track(
         facts
         | {name: it.log_score.mean() if facts["fixes"] else math.nan for name, it in m.items()}
         for m, facts in results
-    ).set_index(pd.RangeIndex(1, folds + 1, name="fold"))
+    ).set_index(pd.RangeIndex(1, folds.count + 1, name="fold"))
     unsettled = table.pop("unsettled")
     if partly := sorted(set().union(*unsettled) - set.intersection(*map(set, unsettled))):
         warn(f"With some blocks held out, the rest could not settle {', '.join(partly)}.")
@@ -155,13 +152,15 @@ def _verdict(scores: pd.DataFrame) -> str:
         order, low, high = f"{kde} predicts held-out fixes better than the model", -high, -low
     else:
         order = f"The model predicts held-out fixes better than the best KDE, {kde[4:]}"
-    doubt = "" if low > 0 else " The interval includes zero, so that may be chance."
-    return f"{order}, by {abs(lead):.2f} nats a fix (95% interval {low:.2f} to {high:.2f}).{doubt}"
+    said = [f"{order}, by {abs(lead):.2f} nats a fix (95% interval {low:.2f} to {high:.2f})."]
+    if low <= 0:
+        said.append("The interval includes zero, so that may be chance.")
+    if (gain := leads["estimate"].get("home", 0)) < 0:
+        said.append(f"The layers do not help: the home term alone scores {-gain:.2f} higher.")
+    return " ".join(said)
 
 
-def home_scores(
-    plan: Plan, folds: int, scheduler: str | None, track: Relocations
-) -> dict[str, float]:
+def home_scores(folds: Folds, plan: Plan) -> dict[str, float]:
     """The held-out log score of each home term, in a model with a closed form."""
-    results = over_folds(score_homes, track, plan, folds, "Choosing the home term", scheduler)
+    results = folds.map(score_homes, plan, "Choosing the home term")
     return {home: float(np.concatenate([r[home] for r in results]).mean()) for home in HOMES}

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hrgis._errors import number
+from hrgis._errors import InputError
 from hrgis._text import file_names
 from hrgis.cli import layers, options
 from hrgis.cli.job import Job
@@ -84,11 +84,6 @@ def prepare(context: typer.Context, job: Job, home: str) -> tuple[Plan, Relocati
 
     given = context.params
     named = layers.read_layers(given["layer"], given["categorical"], given["derive"])
-    bandwidth = given["bandwidth"]
-    if bandwidth not in (None, "cv", "reference"):
-        bandwidth = number(
-            options.numbers(bandwidth, "--bandwidth", "300, or cv")[0], "--bandwidth"
-        )
     plan = make_plan(
         layers.as_typed(named, context.obj),
         home=home,
@@ -98,10 +93,17 @@ def prepare(context: typer.Context, job: Job, home: str) -> tuple[Plan, Relocati
         step_length_by=given["step_length_by"] or (),
         input_only=given["input_only"] or (),
         centre=None if given["centre"] is None else options.point(given["centre"], "--centre"),
-        bandwidth=bandwidth,
+        bandwidth=_bandwidth(given["bandwidth"]),
         grid=layers.grid_of(given["cell"]),
     )
     return plan, read(context, job, given["relocations"], plan.landscape.grid)
+
+
+def _bandwidth(text: str | None) -> float | str | None:
+    try:
+        return text if text is None or text in ("cv", "reference") else float(text)
+    except ValueError:
+        raise InputError(f"--bandwidth takes metres, cv or reference, not {text!r}.") from None
 
 
 def folders(relocations: Relocations) -> dict[str, str]:

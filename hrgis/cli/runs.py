@@ -1,12 +1,13 @@
 """Writing the results of ``run`` and ``demo``. Unlike a command's module, it is slow to import."""
 
+import shutil
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from hrgis._errors import InputError, collected_warnings, count
-from hrgis._runtime import progress
+from hrgis._errors import ConvergenceError, InputError, count
+from hrgis._runtime import progress, require_memory
 from hrgis.analysis.chain import DISTRIBUTIONS, Run, Settings, run_track
 from hrgis.analysis.uncertainty import MOST_DRAWS
 from hrgis.cli import fitting
@@ -21,10 +22,11 @@ from hrgis.export.bundle import Bundle
 from hrgis.export.maps import save
 from hrgis.export.run_report import RunReport
 from hrgis.fitting.plan import Plan
-from hrgis.fitting.population import each_animal, population_table, warn_of
+from hrgis.fitting.population import each_animal, population_table
 from hrgis.telemetry.relocations import Relocations
 from hrgis.utilization.isopleths import thresholds
 
+_KEPT_BYTES = 48.0  # for each cell and animal
 _SIMULATED = "The landscape and the animal are simulated, so the true values are known."
 
 
@@ -42,8 +44,28 @@ def write_runs(
         raise InputError(f"--draws must be at most {MOST_DRAWS:,}, not {draws:,}.")
     places = fitting.folders(tracks)
     several = len(places) > 1
-    runs, skipped = each_animal(lambda track: run_track(plan, settings, track), tracks, "Animals")
-    parts = fitting.write_fits(job, {name: run.fit for name, run in runs.items()}, places)
+    require_memory(
+        _KEPT_BYTES * len(places) * plan.landscape.grid.size,
+        f"Keeping the maps of {len(places)} animals",
+        "Run a few at a time with --animal, or give a larger --cell.",
+    )
+    parts: dict[str, dict[str, Any]] = {}
+
+    def work(track: Relocations) -> Run:
+        (name,), run = track.animals, run_track(plan, settings, track)
+        bundle = Bundle(job.stage / places[name], job.levels, job.vector_format)
+        try:
+            parts[name] = _write_maps(job, bundle, run, draws, settings.scheduler)
+        except (InputError, ConvergenceError):
+            if several:  # this animal is skipped, and the others' results stand
+                shutil.rmtree(bundle.folder)
+            raise
+        run.distributions["master"]._state = None  # by heading, so far larger than the map
+        return run
+
+    runs, skipped = each_animal(work, tracks, "Animals")
+    fits = {name: run.fit for name, run in runs.items()}
+    parts = {n: part | parts[n] for n, part in fitting.write_fits(job, fits, places).items()}
     write_validations(job, {name: run.validation for name, run in runs.items()})
 
     subject = f"{len(runs)} animals" if several else tracks.animals[0]
@@ -52,16 +74,12 @@ def write_runs(
         report.text(_SIMULATED)
         job.say(_SIMULATED)
     for name, run in runs.items():
-        bundle = Bundle(job.stage / places[name], job.levels, job.vector_format)
-        with collected_warnings() as sentences:
-            parts[name] |= _write_maps(job, bundle, run, draws, settings.scheduler)
-        warn_of(name, sentences, several)
         intervals = parts[name].get("uncertainty", {}).get("area_km2")
         with progress("Drawing the maps"):
             figure = charts.run_maps(run)
             if truth:
                 figure.suptitle("Simulated data")
-            save(figure, bundle.folder / "map.png")
+            save(figure, job.stage / places[name] / "map.png")
             report.animal(run, f"{name}: " * several, truth, intervals)
         fitting.say_fit(job, name, run.fit, truth)
         if run.home_scores:
@@ -72,8 +90,7 @@ def write_runs(
         job.say(f"  Agents. {agreement_line(parts[name]['agents'])}")
     if several:
         _write_project(job, runs, places, tracks)
-        table = population_table({name: run.fit for name, run in runs.items()})
-        report.population(digests.overview_table(runs), table)
+        report.population(digests.overview_table(runs), population_table(fits))
     fitting.record(job, tracks, parts, skipped)
     left_out = pd.DataFrame(run.fit.info["steps_left_out"] for run in runs.values()).sum()
     report.input(tracks, left_out.astype(int).to_dict())
@@ -91,6 +108,7 @@ def _write_maps(
     part["agents"] = write_agents(bundle, uds["agents"], uds["master"], visible=False)
     part |= write_comparison(bundle.folder, run.comparison)
     part |= {"validation": run.validation._summary(), "home_scores": run.home_scores}
+    part["home_choice"] = digests.home_sentence(run) if run.home_scores else None
     if draws:
         part["uncertainty"] = write_draws(job, bundle, model, draws, scheduler)
     bundle.relocations(run.relocations.fixes)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
 from typing import TYPE_CHECKING
 
 import typer
@@ -32,14 +31,17 @@ def command(
 ) -> None:
     """Score a model and KDE on blocks of time that neither has seen."""
     with start(context) as job:
-        from hrgis.analysis.folds import check_folds
-        from hrgis.analysis.validation import validate_track
+        from hrgis.analysis.folds import Folds, check_folds
+        from hrgis.analysis.validation import validate_folds
         from hrgis.fitting.population import each_animal
 
         check_folds(folds)
         plan, tracks = fitting.prepare(context, job, home)
-        work = partial(validate_track, plan, folds, job.levels, scheduler)
-        found, skipped = each_animal(work, tracks, "Animals")
+        found, skipped = each_animal(
+            lambda one: validate_folds(Folds(one, folds, scheduler), plan, job.levels),
+            tracks,
+            "Animals",
+        )
         write_validations(job, found)
         fitting.record(job, tracks, {name: it._summary() for name, it in found.items()}, skipped)
         for name, validation in found.items():

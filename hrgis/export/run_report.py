@@ -47,7 +47,8 @@ class RunReport(Report):
         fit = run.fit
         heading("Findings")
         self.text(digests.areas_sentence(run, intervals), key=True)
-        self.text(run.validation.verdict, key=True)
+        chosen = " The home term was chosen on the same fixes." * bool(run.home_scores)
+        self.text(run.validation.verdict + chosen, key=True)
         self.figure(
             charts.run_maps(run),
             "Three answers from one fitted model. The master equation's is exact; w² is the "
@@ -62,6 +63,7 @@ class RunReport(Report):
             f"{agents['sampling_noise']:.3f} from it."
         )
         if len(run.comparison.habitat):
+            self.text("Each class's share of the ground, of the steady state and of the fixes:")
             self.table(digests.habitat_table(run))
 
         heading("The fitted model")
@@ -85,7 +87,8 @@ class RunReport(Report):
             "95% isopleth should hold 95% of the fixes held out. Intervals are 95%, from "
             f"resampling {run.validation._blocks} blocks of time."
         )
-        self.table(digests.scores_table(run.validation))
+        scores = digests.scores_table(run.validation)
+        self.table(scores.replace(" to ", "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}", regex=True))
         self.figure(charts.validation_chart(run.validation), "Further right predicts better.")
         if run.home_scores:
             self.text(digests.home_sentence(run))

@@ -11,7 +11,7 @@ from hrgis._errors import InputError
 from hrgis._runtime import require_memory
 from hrgis._types import Floats, Ints
 from hrgis.fitting.effects import Classes, Effect, Slope
-from hrgis.fitting.home import FAMILIAR_BLOCKS, familiarity
+from hrgis.fitting.home import FAMILIAR_BLOCKS, bandwidth_of, familiarity
 from hrgis.fitting.lattice import Ground, Likelihood, Moves
 from hrgis.fitting.plan import Plan
 from hrgis.fitting.track import lay_track
@@ -20,7 +20,6 @@ from hrgis.landscape.layers import Layer
 from hrgis.movement.preference import centre_distance, log_preference
 from hrgis.movement.steps import MOST_KAPPA
 from hrgis.telemetry.relocations import Relocations
-from hrgis.utilization.smoothing import cross_validated_bandwidth, reference_bandwidth
 
 MOST_TERMS = 100
 _TELLING = 3.0  # expected steps into a class, at which seeing none has a chance of 5%
@@ -167,12 +166,8 @@ class Design:
 
     def _familiar(self) -> Floats:
         track, grid, valid = self.track, self.plan.landscape.grid, self.plan.landscape.valid
-        if self.plan.bandwidth == "cv":
-            sigma = cross_validated_bandwidth(track.x, track.y, grid=grid, valid=valid)
-        elif self.plan.bandwidth == "reference":
-            sigma = reference_bandwidth(track.x, track.y)
-        else:
-            sigma = float(self.plan.bandwidth) / grid.unit_m
+        self.bandwidth = bandwidth_of(track.x, track.y, grid, valid, self.plan.bandwidth)
+        sigma = self.bandwidth / grid.unit_m
         whole, by_block = familiarity(track.x, track.y, grid, valid, sigma, track.window)
-        self.familiar, self.bandwidth = Layer(whole, familiar=True), sigma * grid.unit_m
+        self.familiar = Layer(whole, familiar=True)
         return by_block

@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hrgis._types import Bools, Floats, Ints
 from hrgis.landscape.grid import Grid
-from hrgis.utilization.smoothing import kernel_mass
+from hrgis.utilization.smoothing import cross_validated_bandwidth, kernel_mass, reference_bandwidth
 
 FAMILIAR_BLOCKS = 8
 _UNFAMILIAR = 0.01  # of the mean density: what ground far from every fix is worth
@@ -19,6 +20,17 @@ def time_blocks(fixes: int, blocks: int) -> Ints:
     array([0, 0, 0, 1, 1, 2, 2])
     """
     return np.arange(fixes) * blocks // fixes
+
+
+def bandwidth_of(x: Floats, y: Floats, grid: Grid, valid: Bools, rule: float | str) -> float:
+    """The metres that ``"reference"`` or ``"cv"`` gives these fixes; a number is itself."""
+    if rule == "reference":
+        return reference_bandwidth(x, y) * grid.unit_m
+    if rule == "cv":
+        # Its many small matrix products take several times longer on BLAS's threads.
+        with threadpool_limits(1, "blas"):
+            return cross_validated_bandwidth(x, y, grid=grid, valid=valid) * grid.unit_m
+    return float(rule)
 
 
 def familiarity(

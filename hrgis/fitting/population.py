@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 from hrgis._cluster import spread
 from hrgis._errors import ConvergenceError, InputError, collected_warnings, warn
-from hrgis._runtime import progress
+from hrgis._runtime import progress, require_memory
 from hrgis.fitting.animal import fit_aloud
 from hrgis.fitting.plan import Plan, make_plan
 from hrgis.fitting.result import Fit
@@ -65,13 +65,12 @@ def fit_each(
     relocations: Relocations, plan: Plan, scheduler: str | None
 ) -> tuple[dict[str, Fit], dict[str, str]]:
     """Each animal's fit, and why any was skipped."""
+    require_memory(
+        12.0 * len(relocations.animals) * plan.landscape.grid.size,
+        f"Keeping the models of {len(relocations.animals)} animals",
+        "Fit a few at a time with --animal, or give a larger --cell.",
+    )
     return each_animal(partial(fit_aloud, plan), relocations, "Fitting", scheduler)
-
-
-def warn_of(name: str, sentences: Iterable[str], several: bool) -> None:
-    """Issue an animal's warnings, under its name if it is one of several."""
-    for sentence in dict.fromkeys(sentences):
-        warn(f"Animal {name!r}: {sentence}" if several else sentence)
 
 
 def _attempt(
@@ -102,7 +101,8 @@ def each_animal(
                 failures[name] = outcome
             else:
                 results[name] = outcome
-            warn_of(name, sentences, len(names) > 1)
+            for sentence in dict.fromkeys(sentences):
+                warn(f"Animal {name!r}: {sentence}" if len(names) > 1 else sentence)
             advance(1)
     if not results:
         name, error = next(iter(failures.items()))

@@ -63,6 +63,8 @@ def test_the_verdict_says_plainly_when_kde_wins():
         "0.30 nats a fix (95% interval 0.10 to 0.50)."
     )
     assert "may be chance" in _verdict(scores.assign(high=0.2))
+    scores.loc[("home", "master_lead"), :] = -0.4
+    assert _verdict(scores).endswith("the home term alone scores 0.40 higher.")
 
 
 def test_block_intervals_cover_the_mean_of_autocorrelated_values():
