@@ -63,7 +63,7 @@ def test_walks_with_no_closed_form(kappa, slow):
     ud = settled(model, steps=4000)
     assert_agrees(ud, steady_state(model), grid_error=0.01)  # as docs/limits.md states
     simple = model.replace(steps=steps.replace(kappa=0, mean_by={"cover": {1: 1, 2: 1}}))
-    assert ud.distance(steady_state(simple)) > 0.08
+    assert ud.distance(steady_state(simple)) > 5 * ud.info["sampling_noise"]
 
 
 def first_steps(model, start, count=200_000, careful=False):

@@ -15,7 +15,11 @@ from hrgis.landscape.grid import Grid
 from hrgis.movement.lengths import Lengths
 
 # Gauss nodes between two kinks, by the radius in cells up to which they are used.
-_NODES = ((16, 32), (64, 12), (256, 5), (math.inf, 3))
+# The error in a cell falls as the fourth power of their number: 1e-7 with 48, and 1e-3 with 5.
+# Errors of both signs cancel over the many cells of a wide kernel.
+_NODES = ((16, 48), (64, 16), (256, 6), (math.inf, 3))
+_FINE_NODES = ((128, 64), (256, 24), (512, 8), (math.inf, 4))
+_FINE_TAIL = 1e-15  # a kernel that reaches this far out does so because a few far cells matter
 _LONGEST_ARC = math.pi / 64
 
 
@@ -35,9 +39,7 @@ def step_kernels(lengths: Lengths, radius: float, grid: Grid, headings: int = 1)
     """
     (width, height), (down, across) = grid.cell_m, half_size(radius, grid)
     farthest = math.hypot((across + 1) * width, 0 if grid.is_line else (down + 1) * height)
-    radii, chances = _rings(
-        lengths, min(radius, farthest), {width} if grid.is_line else {width, height}
-    )
+    radii, chances = _rings(lengths, radius, farthest, {width} if grid.is_line else {width, height})
     quarter = np.zeros((max(1, headings // 4), down + 2, across + 2))
     if grid.is_line:
         cell, share = np.divmod(radii / width, 1)
@@ -54,9 +56,11 @@ def step_kernels(lengths: Lengths, radius: float, grid: Grid, headings: int = 1)
     return sectors if headings > 1 else sectors.sum(axis=0, keepdims=True)
 
 
-def _rings(lengths: Lengths, radius: float, cell_sizes: set[float]) -> tuple[Floats, Floats]:
+def _rings(
+    lengths: Lengths, asked: float, farthest: float, cell_sizes: set[float]
+) -> tuple[Floats, Floats]:
     """Radii, and the chance that each stands for."""
-    median = lengths.reach(0.5)
+    median, radius = lengths.reach(0.5), min(asked, farthest)
     if median == lengths.reach(0.25):
         return np.array([median]), np.array([float(median <= radius)])
     tails = np.concatenate(
@@ -74,9 +78,10 @@ def _rings(lengths: Lengths, radius: float, cell_sizes: set[float]) -> tuple[Flo
     # Each tail is differenced on its own side, where it is small.
     below, above = np.diff(lengths.below(edges)), -np.diff(lengths.above(edges))
     masses = np.where(edges[1:] <= median, below, above)
-    tier = np.searchsorted([limit for limit, _ in _NODES], edges[:-1] / min(cell_sizes))
+    tiers = _FINE_NODES if 0 < lengths.above(np.array(asked)) < _FINE_TAIL else _NODES
+    tier = np.searchsorted([limit for limit, _ in tiers], edges[:-1] / min(cell_sizes))
     radii, chances = [], []
-    for index, (_, order) in enumerate(_NODES):
+    for index, (_, order) in enumerate(tiers):
         chosen = (tier == index) & (masses > 0)
         nodes, weights = np.polynomial.legendre.leggauss(order)
         r = edges[:-1][chosen, None] + np.diff(edges)[chosen, None] * (nodes + 1) / 2

@@ -21,6 +21,8 @@ from hrgis.utilization.distribution import UtilizationDistribution
 LEAST_LOG_W = -640.0  # below this, 1/z would overflow; such cells count as w = 0
 STEADY_TAIL = 1e-9
 _STEADY_LOSS = 1e-7
+# With no closed form, the rare steps between two islands decide how they share the mass.
+_BALANCE_TAIL = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ class MasterEquation:
     def __init__(
         self, model: MovementModel, tail: float, split: tuple[int, int] = (1, 1), vectors: int = 0
     ) -> None:
-        self.model, self.split, self.applications = model, split, 0
+        self.model, self.split, self.tail, self.applications = model, split, tail, 0
         self.grid = model.grid._refined(*split)
         self.turns = walk.turn_matrix(model.steps.kappa)
         self.shape = (len(self.turns), *self.grid.shape)
@@ -98,7 +100,8 @@ class MasterEquation:
         cls, model: MovementModel, split: tuple[int, int] = (1, 1), vectors: int = 0
     ) -> MasterEquation:
         """With kernels long enough for the steady state."""
-        equation = cls(model, STEADY_TAIL, split, vectors)
+        first = STEADY_TAIL if walk.is_reversible(model) else _BALANCE_TAIL
+        equation = cls(model, first, split, vectors)
         w, z = equation.w, equation.z
 
         def sums(rows: slice) -> list[float]:
@@ -106,7 +109,7 @@ class MasterEquation:
 
         squares, kept = np.sum(by_rows(sums, w.shape), axis=0)
         tail = longer_tail(model._lengths, kept / squares)
-        return equation if tail is None else cls(model, tail, split, vectors)
+        return equation if tail is None or tail > first else cls(model, tail, split, vectors)
 
     def _require_memory(self, vectors: int) -> None:
         headings, rows, columns = self.shape

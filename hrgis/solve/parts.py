@@ -7,7 +7,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
 from hrgis._types import Bools, Ints
-from hrgis.solve.master import MasterEquation
+from hrgis.solve.master import STEADY_TAIL, MasterEquation
 
 _CORNERS_TOO = np.ones((3, 3), bool)
 
@@ -15,14 +15,15 @@ _CORNERS_TOO = np.ones((3, 3), bool)
 def find_parts(equation: MasterEquation) -> Ints | None:
     """Each cell's part, from 0; ``None`` if all habitat is one. Other cells get part 0."""
     habitat, regions = equation.w > 0, equation.regions
+    # Steps this rare link nothing, unless the kernel had to go further to reach the weight.
+    tail = equation.tail if equation.tail < STEADY_TAIL**2 else STEADY_TAIL
+    reach = max(lengths.reach(tail) for lengths in equation.lengths)
     sides = [habitat]
     if regions is not None and not regions.passage.all():
         count, side = connected_components(sparse.csr_array(regions.passage), directed=False)
         sides = [habitat & (side[regions.labels] == index) for index in range(count)]
     found = [
-        (cells, _linked(cells, max(equation.radii), equation.grid.cell_m[::-1]))
-        for cells in sides
-        if cells.any()
+        (cells, _linked(cells, reach, equation.grid.cell_m[::-1])) for cells in sides if cells.any()
     ]
     if len(found) == 1 and found[0][1] is None:
         return None
