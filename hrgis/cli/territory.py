@@ -48,7 +48,7 @@ def command(
     agents: Annotated[int | None, _number("N", f"For each pack.  [default: {_AGENTS}]")] = None,
     steps: Annotated[int | None, _number("T", f"To record.  [default: {_STEPS} or more]")] = None,
     burn_in: Annotated[
-        int | None, _number("B", "Steps before those.  [default: 0 if stationary, else T]")
+        int | None, _number("B", "Steps before those.  [default: 0 if stationary, else enough]")
     ] = None,
     begin: Annotated[
         str | None,
@@ -189,9 +189,11 @@ def _simulate(job: Job, found: Territories, given: dict[str, Any]) -> Territorie
     from hrgis.utilization.measures import check_sampling
 
     model, agents, begin = found.model, given["agents"] or _AGENTS, given["begin"] or "stationary"
-    steps = given["steps"] or max(_STEPS, _VISITS * model.grid.size // _AGENTS)
-    burn_in = steps * (begin != "stationary") if given["burn_in"] is None else given["burn_in"]
     world = PackModel(model, agents, job.seed(), start=found if begin == "stationary" else begin)
+    crossing = min(round(world._crossing_steps), 5 * _STEPS)
+    steps = given["steps"] or max(_STEPS, crossing, _VISITS * model.grid.size // _AGENTS)
+    settling = 0 if begin == "stationary" else max(_STEPS, 4 * crossing)
+    burn_in = settling if given["burn_in"] is None else given["burn_in"]
     world.run(burn_in, record=False)
     world.run(steps)
     walked = world.territories()

@@ -19,6 +19,7 @@ from hrgis._errors import InputError, suggest, warn
 from hrgis._runtime import progress
 from hrgis._types import Floats, Ints
 from hrgis.telemetry.relocations import Relocations, read_relocations
+from hrgis.territory.equations import serial_blas
 from hrgis.territory.likelihood import ALPHA, BETA, OVERMARKING, Fixes, Likelihood, Point
 from hrgis.territory.model import TerritoryModel
 
@@ -73,7 +74,7 @@ def fit_territories(model: TerritoryModel, relocations: Any) -> TerritoryFit:
     ground = model._ground
     territory = ground.sizes[list(set(ground.homes))].sum() * model.grid.cell_km2 / len(model.packs)
     beta = 2 * math.sqrt(territory) if social else 0.0  # borders half a territory wide
-    with progress("Fitting the territories", 4) as advance:
+    with progress("Fitting the territories", 4) as advance, serial_blas():
         no_avoidance = Likelihood(model, fixes, alpha, territory).maximum(np.zeros(3))
         advance(1)
         no_prey = Likelihood(model, fixes, social, territory).maximum(np.array([0, beta, 0]))

@@ -83,7 +83,7 @@ class Likelihood:
             if not alone and BETA in self.free:
                 linear = Linearised(equations, state)
                 for column, parameter in enumerate(self.free):
-                    scores[rows, column] = linear.slope(Parameters._fields[parameter], 1e-6).phi[at]
+                    scores[rows, column] = linear.slope(Parameters._fields[parameter], 1e-5).phi[at]
             elif ALPHA in self.free:
                 weights = np.exp(theta[ALPHA] * piece.prey)
                 scores[rows, 0] = -np.average(piece.prey, weights=weights)
@@ -94,7 +94,7 @@ class Likelihood:
     def maximum(self, theta: Floats) -> Point:
         """Climb from `theta`, on coarse meshes first."""
         sizes = [self.cells]
-        while BETA in self.free and sizes[0] > 2 * COARSEST * len(self.model.packs):
+        while BETA in self.free and sizes[0] > COARSEST / 2 * len(self.model.packs):
             sizes.insert(0, sizes[0] // 3)
         for cells in sizes:
             point = self._climb(self._start(theta, cells), cells)

@@ -143,6 +143,13 @@ class PackModel(Population):
             for _ in range(agents):
                 member(self, pack)
 
+    @property
+    def _crossing_steps(self) -> float:
+        """About how many steps a walker takes to forget where in its territory it was."""
+        means = self._terrain.mean[self._terrain.mean > 0]
+        area = len(means) * self.territory.grid.cell_km2 / len(self.territory.packs)
+        return float(2 * area / math.pi**2 * np.mean(means**-2.0))
+
     def _begin(self, start: str | Territories) -> list[Floats]:
         """Lay the first scent, and return where each pack's walkers begin."""
         ground = self.territory._ground
@@ -241,8 +248,11 @@ def _terrain(model: TerritoryModel) -> tuple[float, walk.Terrain]:
     ground, valid = model._ground, ~np.isnan(model.prey)
     area = valid.sum() * model.grid.cell_km2 / len(model.packs)
     slowing = -model.alpha * model.prey / 2
-    if model.step_mean is None:  # short beside both a territory and its border
-        typical = min(math.sqrt(area) / 30, 0.2 * area / max(model.beta_km, 1e-9))
+    if model.step_mean is None:
+        # Short beside a territory, its border and the patches of prey, but not uselessly so.
+        rise = np.hypot(*_descent(slowing, ground.cell).T)[valid.ravel()].mean()
+        steepest = max(30 / math.sqrt(area), 5 * model.beta_km / area, 30 * rise)
+        typical = max(1 / steepest, math.sqrt(area) / 200)
         log_mean = math.log(typical) - np.nanmean(slowing)
     else:
         log_mean = math.log(model.step_mean / 1e3)

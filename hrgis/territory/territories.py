@@ -13,7 +13,7 @@ import pandas as pd
 from hrgis._errors import ConvergenceError, warn
 from hrgis._runtime import progress
 from hrgis._types import Floats
-from hrgis.territory.equations import Equations, State, foreign
+from hrgis.territory.equations import Equations, State, foreign, serial_blas
 from hrgis.territory.ground import Piece
 from hrgis.territory.model import TerritoryModel
 from hrgis.territory.steady import Effort, UnsettledError, pile_up, steady_state
@@ -108,7 +108,7 @@ def solve_territories(model: TerritoryModel) -> Territories:
     """
     effort = Effort()
     use, scent = ({name: np.abs(model.prey * 0) for name in model.packs} for _ in range(2))
-    with progress("Solving for the territories"):
+    with progress("Solving for the territories"), serial_blas():
         for piece in model._ground.pieces:
             equations = Equations(piece.mesh, piece.prey, model._parameters)
             try:
@@ -123,8 +123,9 @@ def solve_territories(model: TerritoryModel) -> Territories:
 
 
 def explained(error: UnsettledError, model: TerritoryModel, piece: Piece) -> ConvergenceError:
-    """The error, with its deeper cause if that is a pile-up."""
-    return ConvergenceError(f"{error} {_pile_up(model, piece, error.use) or ''}".strip())
+    """The error, led by its deeper cause if that is a pile-up."""
+    cause = _pile_up(model, piece, error.use)
+    return ConvergenceError(f"{cause} {error}" if cause else str(error))
 
 
 def _pile_up(model: TerritoryModel, piece: Piece, use: Floats) -> str | None:

@@ -1,0 +1,150 @@
+"""Fitting α, β and m to simulated fixes."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hrgis
+from hrgis import Grid, HrgisWarning, InputError, TerritoryModel, fit_territories
+from hrgis.territory import fit
+from hrgis.territory.likelihood import Likelihood
+
+GRID = Grid((12, 14), 700, 500_000, 5_000_000, "EPSG:32632")
+DENS = {"a": (502_000, 4_993_500), "b": (507_500, 4_994_000), "c": (504_500, 4_998_000)}
+TRUTH = {"alpha": 0.6, "beta_km": 25.0, "overmarking_km2": 10.0}
+
+
+def true_model(dens=DENS, **changes):
+    prey = 2 * np.random.default_rng(0).random(GRID.shape)
+    prey[5, 6] = np.nan
+    return TerritoryModel(prey, dens, grid=GRID, **TRUTH | changes)
+
+
+def draw_fixes(model, count, seed, repeats=1):
+    """Independent draws from each pack's use, each held for `repeats` hourly fixes."""
+    rng, tables = np.random.default_rng(seed), []
+    for name, ud in hrgis.solve_territories(model).use.items():
+        cells = rng.choice(GRID.size, count, p=np.nan_to_num(ud.values).ravel()).repeat(repeats)
+        x, y = GRID._xy(*np.add(np.divmod(cells, GRID.shape[1]), 0.5))
+        times = pd.date_range("2020-01-01", periods=len(cells), freq="h", tz="UTC")
+        tables.append(pd.DataFrame({"id": name, "timestamp": times, "x": x, "y": y}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def log_likelihood(model, fixes):
+    """By the public solver alone."""
+    use = hrgis.solve_territories(model).use
+    return sum(
+        np.log(GRID.sample(use[name].values, own.x, own.y) / GRID.cell_km2).sum()
+        for name, own in fixes.groupby("id")
+    )
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    fixes = draw_fixes(true_model(), 1500, 1)
+    return fixes, fit_territories(true_model(alpha=0, beta_km=0, overmarking_km2=0), fixes)
+
+
+def test_recovers_the_truth_within_its_intervals(fitted):
+    others = [draw_fixes(true_model(), 1500, seed, repeats=2) for seed in range(2, 6)]
+    results = [fitted[1], *(fit_territories(true_model(), fixes) for fixes in others)]
+    table = pd.concat(result.parameters.assign(truth=pd.Series(TRUTH)) for result in results)
+    # Sound 95% intervals miss more than 3 times in 15 about once in 200 tries.
+    assert table.truth.between(table.low, table.high).sum() >= 12
+    # And they say something: those of α and β stay within a factor of two of the truth.
+    sharp = table.drop("overmarking_km2")
+    assert ((sharp.low > sharp.truth / 2) & (sharp.high < 2 * sharp.truth)).all()
+    assert fitted[1].model.beta_km == fitted[1].parameters.estimate["beta_km"]
+
+
+def test_the_estimate_is_the_maximum_and_the_aic_follows_from_it(fitted):
+    fixes, result = fitted
+    best = log_likelihood(result.model, fixes)
+    assert result.models.aic["full"] == pytest.approx(6 - 2 * best, abs=0.01)
+    for name, row in result.parameters.iterrows():
+        for side in (-0.1, 0.1):
+            nudged = result.model.replace(**{name: row.estimate + side * row.se})
+            assert log_likelihood(nudged, fixes) < best
+    plain = [
+        log_likelihood(result.model.replace(alpha=alpha, beta_km=0, overmarking_km2=0), fixes)
+        for alpha in np.arange(0.4, 0.8, 0.005)  # a fifth of a standard error apart
+    ]
+    assert result.models.log_likelihood["no_avoidance"] == pytest.approx(max(plain), abs=0.01)
+    assert result.models.parameters.tolist() == [3, 2, 1]
+    assert result.models.delta_aic["full"] == 0 and (result.models.delta_qaic[1:] > 100).all()
+
+
+@pytest.mark.parametrize("cells", [GRID.size, 60])
+def test_the_gradient_matches_differences_on_fine_and_coarse_meshes(cells):
+    model, theta = true_model(), np.array([0.4, 18.0, 6.0])
+    likelihood = Likelihood(model, fit._fixes(model, draw_fixes(model, 40, 2)), [0, 1, 2], 30)
+    point = likelihood.at(theta, cells)
+    for index, nudge in enumerate(np.diag(0.01 * theta)):
+        up, down = (likelihood.at(theta + side * nudge, cells).log_use for side in (1, -1))
+        slope = (up - down) / (2 * nudge[index])
+        # Central differences over 1% err by about 1e-4.
+        assert np.abs(point.scores[:, index] - slope).max() < 1e-3 * np.abs(slope).max()
+
+
+def test_repeating_each_fix_does_not_narrow_the_intervals():
+    once, often = (
+        fit_territories(true_model(), draw_fixes(true_model(), 300, 3, repeats))
+        for repeats in (1, 9)
+    )
+    # Errors that took fixes as independent would be three times smaller.
+    np.testing.assert_allclose(often.parameters.se, once.parameters.se, rtol=0.02)
+    assert 5 < often.inflation < 14 and once.inflation < 1.6
+
+
+def test_the_simpler_model_wins_when_it_is_true():
+    fixes = draw_fixes(true_model(beta_km=0), 500, 4)
+    result = fit_territories(true_model(), fixes)
+    assert result.models.aic.idxmin() == "no_avoidance"
+    assert result.parameters.low["beta_km"] == 0
+
+
+def test_what_cannot_be_estimated_is_left_and_said():
+    alone = true_model({"a": DENS["a"]})
+    with pytest.warns(HrgisWarning, match="No tracked pack has a neighbour"):
+        result = fit_territories(alone, draw_fixes(alone, 2000, 5))
+    assert result.model.beta_km == 25 and result.parameters.se[1:].isna().all()
+    assert result.parameters.low["alpha"] < 0.6 < result.parameters.high["alpha"]
+    even = TerritoryModel(np.ones(GRID.shape), DENS, grid=GRID, **TRUTH)
+    fixes = draw_fixes(even, 400, 6)
+    with pytest.warns(HrgisWarning, match="alpha cannot be estimated"):
+        result = fit_territories(even, fixes[fixes.id != "c"])  # c still holds its ground
+    assert result.model.alpha == 0.6
+    assert result.parameters.low["beta_km"] < 25 < result.parameters.high["beta_km"]
+
+
+def test_fixes_that_do_not_belong():
+    model = true_model()
+    fixes = draw_fixes(model, 30, 7)
+    with pytest.raises(InputError, match=r"'aa', which is an unknown pack.*Did you mean 'a'"):
+        fit_territories(model, fixes.replace({"id": {"a": "aa"}}))
+    with pytest.raises(InputError, match="a fit needs 30"):
+        fit_territories(model, fixes[:10])
+    fixes.loc[3, ["x", "y"]] = 504_500, 4_996_100
+    with pytest.warns(HrgisWarning, match="1 of 90 relocations"):
+        assert len(fit._fixes(model, fixes).pack) == 89
+
+
+def test_the_example_recovers_its_truth_from_agents_and_neighbours_expand(tmp_path):
+    script = Path(__file__).parent.parent / "examples" / "five_packs.py"
+    done = subprocess.run([sys.executable, script, tmp_path], capture_output=True, check=True)
+    assert b"simulated" in done.stdout and (tmp_path / "five_packs.png").exists()
+    parameters, models, areas = (
+        pd.read_csv(tmp_path / f"{name}.csv", index_col=0)
+        for name in ("parameters", "models", "areas")
+    )
+    assert ((parameters.low < parameters.truth) & (parameters.truth < parameters.high)).all()
+    assert models.qaic.idxmin() == "full"
+    left = areas.dropna()
+    assert len(left) == 4 and (left.after > 1.1 * left.before).all()
+    saved = TerritoryModel.load(tmp_path / "territory.toml")
+    assert saved.beta_km == pytest.approx(parameters.estimate["beta_km"])
