@@ -86,7 +86,9 @@ def test_files_as_windows_saves_them(tmp_path, raster, encoding):
     raster("forêt/cover.tif", COVER)
     text = SIMPLE.replace('"cover.tif"', r"'forêt\cover.tif'")
     (tmp_path / "m.toml").write_text(text, encoding, newline="\r\n")
-    assert MovementModel.load(tmp_path / "m.toml").preference[0].tolist() == [0.4, 1, 1]
+    assert MovementModel.load(tmp_path / "m.toml").preference[0].tolist() == pytest.approx(
+        [0.4, 1, 1]
+    )
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,9 @@ from affine import Affine
 from pyproj import CRS
 from rasterio.enums import ColorInterp, MaskFlags, Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.io import DatasetReader
-from rasterio.warp import reproject, transform_bounds
+from rasterio.io import DatasetReader, MemoryFile
+from rasterio.vrt import WarpedVRT
+from rasterio.warp import transform_bounds
 from rasterio.windows import Window
 
 from hrgis._errors import InputError, warn
@@ -224,23 +225,17 @@ def _resample(
 
 
 def _warp(values: Floats, affine: Affine, crs: object, grid: Grid, method: Resampling) -> Floats:
-    result = np.full(grid.shape, np.nan)
-    # An exact transform and a fixed filter width make a window's values those of the whole.
-    reproject(
-        values.astype(float),
-        result,
-        src_transform=affine,
-        src_crs=crs,
-        src_nodata=np.nan,
-        dst_transform=grid.transform,
-        dst_crs=grid.crs,
-        dst_nodata=np.nan,
-        resampling=method,
-        tolerance=0.0,
-        XSCALE=1,
-        YSCALE=1,
-    )
-    return result
+    rows, columns = values.shape
+    with MemoryFile() as memory:
+        with memory.open("GTiff", columns, rows, 1, crs, affine, "float64", np.nan) as file:
+            file.write(values, 1)
+        # An exact transform and a fixed filter width make a window's values those of the whole.
+        # `reproject` cannot be told the first before rasterio 1.5.
+        with memory.open() as file, WarpedVRT(
+            file, crs=grid.crs, transform=grid.transform, height=grid.shape[0], width=grid.shape[1],
+            resampling=method, tolerance=1e-9, XSCALE=1, YSCALE=1,
+        ) as warped:  # fmt: skip
+            return np.asarray(warped.read(1))
 
 
 def regrid_mass(mass: Floats, source: Grid, target: Grid) -> Floats:

@@ -20,6 +20,7 @@ from hrgis._runtime import thread_map, threads
 from hrgis._types import Bools, Complexes, Floats, Ints
 from hrgis.movement.barriers import Regions
 
+THREADED_CELLS = 2**15  # a smaller transform is over before threads could share it
 _BAND = 5.0  # band n holds the values from e^(5n) up to e^(5n + 5)
 _EPSILON = 2.2e-16
 _NEGLIGIBLE = 1e-16
@@ -88,6 +89,10 @@ class Convolver:
             found = [0] if regions is None else np.unique(regions.labels[target])
             self._pieces += [_Piece(target, source, inner, int(region)) for region in found]
 
+    @property
+    def _workers(self) -> int:
+        return threads() if math.prod(self._shape) > THREADED_CELLS else 1
+
     def totals(self) -> Floats:
         """φ ∗ w: to nine digits wherever w > 0, and to round-off of the largest w elsewhere."""
         return self._each_piece(self._piece_totals)
@@ -120,14 +125,14 @@ class Convolver:
         return np.asarray(values[piece.source] * factor)
 
     def _forward(self, values: Floats) -> Complexes:
-        rows = fft.rfft(values, self._shape[1], axis=1, workers=threads())
+        rows = fft.rfft(values, self._shape[1], axis=1, workers=self._workers)
         return np.asarray(
-            fft.fft(rows, self._shape[0], axis=0, overwrite_x=True, workers=threads())
+            fft.fft(rows, self._shape[0], axis=0, overwrite_x=True, workers=self._workers)
         )
 
     def _inverse(self, spectrum: Complexes, piece: _Piece) -> Floats:
-        rows = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=threads())[piece.inner[0]]
-        values = fft.irfft(rows, self._shape[1], axis=1, overwrite_x=True, workers=threads())
+        rows = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=self._workers)[piece.inner[0]]
+        values = fft.irfft(rows, self._shape[1], axis=1, overwrite_x=True, workers=self._workers)
         return np.asarray(values[:, piece.inner[1]])
 
     def _convolve(self, values: Floats, piece: _Piece) -> Floats:

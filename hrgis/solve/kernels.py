@@ -19,7 +19,7 @@ from hrgis.movement.lengths import Lengths
 # Errors of both signs cancel over the many cells of a wide kernel.
 _NODES = ((16, 48), (64, 16), (256, 6), (math.inf, 3))
 _FINE_NODES = ((128, 64), (256, 24), (512, 8), (math.inf, 4))
-_FINE_TAIL = 1e-15  # a kernel that reaches this far out does so because a few far cells matter
+_FINE_TAIL = 1e-17  # a kernel that reaches this far out does so because a few far cells matter
 _LONGEST_ARC = math.pi / 64
 
 

@@ -14,7 +14,7 @@ from hrgis.movement.barriers import Regions
 from hrgis.movement.lengths import Lengths
 from hrgis.movement.model import MovementModel
 from hrgis.solve import walk
-from hrgis.solve.convolution import Convolver
+from hrgis.solve.convolution import THREADED_CELLS, Convolver
 from hrgis.solve.kernels import half_size, step_kernels
 from hrgis.utilization.distribution import UtilizationDistribution
 
@@ -22,7 +22,7 @@ LEAST_LOG_W = -640.0  # below this, 1/z would overflow; such cells count as w = 
 STEADY_TAIL = 1e-9
 _STEADY_LOSS = 1e-7
 # With no closed form, the rare steps between two islands decide how they share the mass.
-_BALANCE_TAIL = 1e-14
+_BALANCE_TAIL = 1e-16
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,9 +181,10 @@ class MasterEquation:
             result = move(self._channels[0])[None]
         else:
             result = np.zeros(self.shape)
+            each: Any = thread_map if self.w.size > THREADED_CELLS // 4 else map
             for first in range(0, len(self._channels), 8):  # few at a time, to bound the memory
                 group = self._channels[first : first + 8]
-                for channel, moved in zip(group, thread_map(move, group), strict=True):
+                for channel, moved in zip(group, each(move, group), strict=True):
                     result[channel.heading] += moved
         result[self._stuck] += state[self._stuck]
         return result
