@@ -66,7 +66,7 @@ def test_a_long_corridor_one_cell_wide():
     assert ref.l1(ud, exact()) <= ud.info["error_estimate"] <= 1e-6
 
 
-@pytest.mark.parametrize("gap", [2, 5, 8, 11, 14, 17, 20])
+@pytest.mark.parametrize("gap", [2, 5, 8, 11, 14, 17, 19, 20, 22, 24])
 def test_islands_linked_by_rare_steps_are_right_or_refused(gap):
     model, exact = two_rooms(gap)
     try:

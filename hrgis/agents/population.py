@@ -48,7 +48,7 @@ class Member(mesa.Agent):  # type: ignore[misc]
     @property
     def _values(self) -> Floats:
         """Its row of the state; a removed agent keeps its last."""
-        return self.model._state[self._row] if self._row >= 0 else self._last  # type: ignore[no-any-return]
+        return self.model._state[self._row] if self._row >= 0 else self._last
 
     def _release(self) -> int:
         self._last: Floats = self._values.copy()
@@ -77,7 +77,7 @@ class Population(mesa.Model):  # type: ignore[misc]
         self._recording, self._catching_up = True, False
         # Mesa wraps whatever `step` is when it starts, so every route to a step passes `_tick`.
         self._own_step = self.step
-        vars(self)["step"] = self._tick
+        self.__dict__["step"] = self._tick
         super().__init__(rng=None if rng is None else count(rng, "The seed"))
         self._mesa_step = vars(self)["step"]
         self._keys = np.random.default_rng(self.rng.integers(2**63))

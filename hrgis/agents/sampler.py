@@ -59,8 +59,9 @@ def _unit(bits: Any) -> Any:
 @inline
 def _knot(chance: Any, upper: Any) -> tuple[Any, Any]:
     """The table's entry before this chance of a tail, and the share of the way to the next."""
-    offset = _U(min(HALF_BITS - np.float64(chance).view(np.int64), (KNOTS - 1 << KNOT_SHIFT) - 1))
-    return (offset >> _U(KNOT_SHIFT)) + _U(upper) * _U(KNOTS), _unit(offset << _U(64 - KNOT_SHIFT))
+    offset: Any = min(HALF_BITS - np.float64(chance).view(np.int64), (KNOTS - 1 << KNOT_SHIFT) - 1)
+    bits = _U(offset)
+    return (bits >> _U(KNOT_SHIFT)) + _U(upper) * _U(KNOTS), _unit(bits << _U(64 - KNOT_SHIFT))
 
 
 @jit

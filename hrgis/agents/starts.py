@@ -35,7 +35,7 @@ class Starts:
             mass = state  # the solver's own, with its headings
         self._shape = mass.shape if mass.ndim == 3 else (1, *mass.shape)
         self._cumulative = np.cumsum(mass)
-        self._ready = np.zeros((0, 4))
+        self._ready: Floats = np.zeros((0, 4))
 
     def draw(self) -> Floats:
         if not len(self._ready):

@@ -166,7 +166,7 @@ def _solve_pair(models: tuple[MovementModel, ...], shifts: Mapping[str, float]) 
 
 def _class_cells(models: tuple[MovementModel, ...]) -> dict[tuple[str, str], list[Ints]]:
     """The flat cells of each class, before and after. A layer of 0 and 1 counts as classes."""
-    found = {}
+    found: dict[tuple[str, str], list[Ints]] = {}
     for name, layer in models[0].layers.items():
         values = [model.layer_values(name) for model in models]
         if layer.categorical or all(((v == 0) | (v == 1) | np.isnan(v)).all() for v in values):
@@ -191,7 +191,7 @@ def _zone_cells(source: Any, name_field: str | None, grid: Grid) -> dict[str, In
         names = given.astype(str).where(given.notna(), names)
     if names.nunique() > MOST_ZONES:
         raise InputError(f"There are {names.nunique():,} zones, and the limit is {MOST_ZONES:,}.")
-    found = {
+    found: dict[str, Ints] = {
         str(name): np.flatnonzero(cells_under(group.geometry, grid))
         for name, group in features.groupby(names, sort=False)
     }

@@ -102,7 +102,7 @@ def each_draw(
 
 
 def solve_draw(model: MovementModel, shifts: Mapping[str, float]) -> Floats:
-    """One draw's steady state. Its warnings would only repeat the estimate's, so they are dropped."""
+    """One draw's steady state. Its warnings would repeat the estimate's, so they are dropped."""
     with collected_warnings(), naming("A draw from the fit's covariance"):
         return steady_state(model._shifted(shifts), tolerance=_TOLERANCE).values
 
@@ -127,7 +127,7 @@ class Moments:
 
 
 class DrawTally:
-    """Gathers an `Uncertainty`. ln u is nearly linear in the terms, so a cell's is taken as normal."""
+    """Gathers an `Uncertainty`. ln u, being nearly linear in the terms, is taken as normal."""
 
     def __init__(self, model: MovementModel, levels: list[float]) -> None:
         self._grid, self._levels = model.grid, levels

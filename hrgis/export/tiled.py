@@ -160,7 +160,7 @@ def _solve(
 
 
 def _write(path: Path, source: _Map, kind: str, units: str, style: Element) -> None:
-    """A Cloud Optimized GeoTIFF can only be copied from a finished raster, so a plain one is made."""
+    """A Cloud Optimized GeoTIFF must be copied from a finished raster, so a plain one is made."""
     plain = source.stem.with_name("plain.tif")
     layout = {"tiled": True, "blockxsize": 512, "blockysize": 512, "bigtiff": "if_safer"}
     with progress(f"Writing {path.name}"):

@@ -74,7 +74,7 @@ def _rings(
             lengths.upper_quantile(tails),
         ]
     )
-    edges = np.unique(np.minimum(edges, radius).tolist() + [radius])
+    edges = np.unique(np.append(np.minimum(edges, radius), radius))
     # Each tail is differenced on its own side, where it is small.
     below, above = np.diff(lengths.below(edges)), -np.diff(lengths.above(edges))
     masses = np.where(edges[1:] <= median, below, above)

@@ -5,7 +5,7 @@ shows in it. So a known error is planted first. The solver must remove it from a
 that matters, and how far the residual understated it on the way scales the real estimate.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
@@ -20,6 +20,7 @@ FEWEST_VECTORS = 20
 _MOST_VECTORS = 100
 _BASIS_BYTES = 1e9
 _SAFETY = 2.0
+_ROUNDING = 1e-14  # L1, of one application
 _REMOVED = 0.02  # a planted error counts as gone where it is down to this share of its size
 
 
@@ -37,7 +38,7 @@ def smooth_noise(shape: tuple[int, ...]) -> Floats:
 
 def weighting(steady: Floats) -> Floats:
     """Divided by this, a reversible Eq. 8 is symmetric."""
-    return np.sqrt(steady + 1e-12 * steady.max())
+    return np.asarray(np.sqrt(steady + 1e-12 * steady.max()))
 
 
 class _Gmres:
@@ -63,51 +64,54 @@ class _Gmres:
         state = state.reshape(self._equation.shape)
         return self._precondition(self._equation.apply(state) - state).ravel() / self._scale
 
-    def iterates(
-        self, state: Floats, enough: Callable[[float], bool]
-    ) -> Iterator[tuple[Floats, float]]:
-        """Yield (state, L1 size of its preconditioned residual) whenever that size is `enough`.
+    def run(
+        self, state: Floats, enough: Callable[[Floats, float], bool]
+    ) -> tuple[Floats, float, bool]:
+        """Iterate until `enough(state, L1 size of its preconditioned residual)`.
 
-        A last pair is yielded when progress or the applications run out.
+        Returns those two, and False if progress or the applications ran out first. The residual
+        that ends it is always a fresh one, not the recurrence's.
         """
-        basis, state, best, stalls = self._basis, state.ravel(), np.inf, 0
+        basis, shape, best, stalls = self._basis, self._equation.shape, np.inf, 0
         while True:
             residual = self._correction(state)
             norm, size = float(np.linalg.norm(residual)), float(np.abs(residual) @ self._scale)
-            stalls = stalls + 1 if norm > 0.9 * best else 0
-            best = min(best, norm)
-            spent = self._equation.applications >= self._most or stalls == 2 or not norm > 0
-            if spent or enough(size):
-                yield state.reshape(self._equation.shape), size
-            if spent:
-                return
+            stalls, best = stalls + 1 if norm > 0.9 * best else 0, min(best, norm)
+            done = enough(state, size)
+            if done or self._equation.applications >= self._most or stalls == 2 or not norm > 0:
+                return state, size, done
             basis[0] = residual / norm
             hessenberg = np.zeros((len(basis), len(basis) - 1))
             for k in range(1, len(basis)):
-                vector = -self._correction(basis[k - 1] * self._scale)
-                before = np.linalg.norm(vector)
-                for _ in range(2):
-                    overlaps = basis[:k] @ vector
-                    vector -= overlaps @ basis[:k]
-                    hessenberg[:k, k - 1] += overlaps
-                    if (after := float(np.linalg.norm(vector))) > 0.05 * before:
-                        break
-                hessenberg[k, k - 1] = after
-                basis[k] = vector / (after or 1.0)
+                hessenberg[: k + 1, k - 1] = self._extend(k)
                 small, wanted = hessenberg[: k + 1, :k], norm * np.eye(k + 1)[0]
                 amounts, _, _, singular = np.linalg.lstsq(small, wanted, rcond=1e-15)
                 self.understatement = max(self.understatement, 1 / max(singular[-1], 1e-300))
                 left = wanted - small @ amounts
-                # The true residual costs an application, so first judge it by its 2-norm.
-                shrunk = float(np.linalg.norm(left)) / norm
-                if shrunk < 1e-10 or self._equation.applications + 1 >= self._most:
+                mixes = np.stack([np.append(amounts, 0.0), left]) @ basis[: k + 1]
+                moved = state + (mixes[0] * self._scale).reshape(shape)
+                if (
+                    enough(moved, float(np.abs(mixes[1]) @ self._scale))
+                    or np.linalg.norm(left) < 1e-10 * norm
+                    or self._equation.applications + 1 >= self._most
+                ):
                     break
-                if enough(size * shrunk / 3):
-                    remaining = float(np.abs(left @ basis[: k + 1]) @ self._scale)
-                    if enough(remaining):
-                        moved = state + (amounts @ basis[:k]) * self._scale
-                        yield moved.reshape(self._equation.shape), remaining
-            state = state + (amounts @ basis[:k]) * self._scale
+            state = moved
+
+    def _extend(self, k: int) -> Floats:
+        """Add basis vector k. Returns the last one's image, in the basis."""
+        known, column = self._basis[:k], np.zeros(k + 1)
+        vector = -self._correction(known[-1] * self._scale)
+        before = np.linalg.norm(vector)
+        for _ in range(2):
+            overlaps = known @ vector
+            vector -= overlaps @ known
+            column[:k] += overlaps
+            column[k] = np.linalg.norm(vector)
+            if column[k] > 0.05 * before:
+                break
+        self._basis[k] = vector / (column[k] or 1.0)
+        return column
 
 
 def solve(
@@ -118,33 +122,38 @@ def solve(
     most: int,
 ) -> tuple[Floats, float]:
     """The steady state reached from `start`, and an estimate of its L1 error."""
+    usual = (precondition.guess + start) / 2
+    planted = precondition.balanced(usual * smooth_noise(equation.grid.shape))
+    visible = _REMOVED * usual.sum(axis=0)
+    # Each application's round-off builds up for as long as the walk takes to forget it.
+    rounding = _ROUNDING * float(np.abs(precondition(planted)).sum())
+
+    def unseen(error: Floats) -> float:
+        left = np.abs(error.sum(axis=0))
+        return float(left[left > visible].sum())
+
+    def removed(error: Floats, residual: float) -> bool:
+        if (size := float(np.abs(error.sum(axis=0)).sum())) > tolerance * 1e-3:
+            gmres.understatement = max(gmres.understatement, size / max(residual, 1e-300))
+        return unseen(error) < tolerance / 4
+
+    def estimate(residual: float) -> float:
+        return float(gmres.understatement * (_SAFETY * residual + rounding) + hidden)
+
     with progress("Solving the master equation") as advance:
         gmres = _Gmres(equation, precondition, most, advance)
-        size = (precondition.guess + start) / 2
-        planted = precondition.balanced(size * smooth_noise(equation.grid.shape))
-        size, unseen = size.sum(axis=0), np.inf
-        for error, residual in gmres.iterates(planted, lambda _: True):
-            left = np.abs(error.sum(axis=0))
-            unseen = float(left[left > _REMOVED * size].sum())
-            if left.sum() > tolerance * 1e-3:
-                gmres.understatement = max(gmres.understatement, left.sum() / max(residual, 1e-300))
-            if unseen < tolerance / 4:
-                break
-        else:
-            raise ConvergenceError(
-                f"after {equation.applications} applications of Eq. 8 the error could still be L1 "
-                f"{unseen:.1g}, against a tolerance of {tolerance:g}. {_advice(equation, most)}"
-            )
-
-        def estimate(residual: float) -> float:
-            return float(_SAFETY * gmres.understatement * residual + unseen)
-
-        for state, residual in gmres.iterates(start, lambda size: estimate(size) <= tolerance):
-            if estimate(residual) <= tolerance:
+        error, residual, done = gmres.run(planted, removed)
+        hidden = unseen(error)
+        if done and estimate(0.0) < tolerance:
+            state, residual, done = gmres.run(start, lambda _, size: estimate(size) <= tolerance)
+            if done:
                 return state, estimate(residual)
+        elif done:
+            residual = 0.0
     raise ConvergenceError(
-        f"after {equation.applications} applications of Eq. 8 the error estimate is L1 "
-        f"{estimate(residual):.2g}, above the tolerance of {tolerance:g}. {_advice(equation, most)}"
+        f"after {equation.applications} applications of Eq. 8 the error could still be L1 "
+        f"{min(estimate(residual), 2):.2g}, above the tolerance of {tolerance:g}. "
+        f"{_advice(equation, most)}"
     )
 
 

@@ -73,7 +73,8 @@ class MasterEquation:
         self.grid = model.grid._refined(*split)
         self.turns = walk.turn_matrix(model.steps.kappa)
         self.shape = (len(self.turns), *self.grid.shape)
-        factor, ladder = model._length_factor, np.ones(1)
+        factor = model._length_factor
+        ladder: Floats = np.ones(1)
         if factor is not None:
             habitat = factor[model._log_w >= LEAST_LOG_W]
             ladder = walk.length_ladder(habitat, model._lengths, max(self.grid.cell_m))

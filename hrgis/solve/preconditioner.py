@@ -24,10 +24,10 @@ def _variances(kernel: Floats) -> Floats:
     """A kernel's variance (down, across), in cells."""
     sums = kernel.sum(axis=1), kernel.sum(axis=0)
     spread = [total @ (np.arange(len(total)) - len(total) // 2) ** 2 for total in sums]
-    return np.asarray(spread) / max(kernel.sum(), 1e-300)
+    return np.asarray(spread) / max(float(kernel.sum()), 1e-300)
 
 
-def _interpolation(cells: int, width: int) -> sparse.csr_array:
+def _interpolation(cells: int, width: float) -> sparse.csr_array:
     """Linear interpolation onto `cells` from the centres of blocks about `width` wide."""
     blocks = math.ceil(cells / width)
     place = np.clip((np.arange(cells) + 0.5) * blocks / cells - 0.5, 0, blocks - 1)
@@ -93,11 +93,11 @@ class Preconditioner:
         """In each cell, the sum of a map over the cell's part."""
         if self._parts is None:
             return np.asarray(values.sum())
-        return np.bincount(self._parts.ravel(), values.ravel())[self._parts]
+        return np.asarray(np.bincount(self._parts.ravel(), values.ravel())[self._parts], float)
 
     def balanced(self, state: Floats) -> Floats:
         """The state less as much of the guess as leaves no net mass in any part."""
-        return state - self.guess * self._excess(state.sum(axis=0))
+        return np.asarray(state - self.guess * self._excess(state.sum(axis=0)))
 
     def _excess(self, mass: Floats) -> Floats:
         return self.part_sums(mass) / np.maximum(self.part_sums(self._weights), 1e-300)
@@ -110,4 +110,4 @@ class Preconditioner:
             solved = (self._cycle @ coarse.ravel()).reshape(coarse.shape)
             y = self._down @ (self._across @ solved.T).T
         y -= self._excess(mass + self._weights * y)
-        return residual + self.guess * y
+        return np.asarray(residual + self.guess * y)

@@ -63,14 +63,15 @@ def relaxation_time(model: MovementModel, steady: UtilizationDistribution | None
 def _slowest_rate(
     equation: MasterEquation, precondition: Preconditioner, steady: Floats, advance: Advance
 ) -> complex:
-    """The eigenvalue of 1 − Eq. 8 nearest zero among states of no net mass, by Davidson's method."""
+    """The least eigenvalue of 1 − Eq. 8 among states of no net mass, by Davidson's method."""
     scale = weighting(steady).ravel()
     basis, images = np.empty((2, _BASIS, scale.size))
     small = np.zeros((_BASIS, _BASIS))
     direction = precondition.guess * smooth_noise(equation.grid.shape)
     for _ in range(3):  # the preconditioner alone brings out the slow modes
         direction = precondition(direction)
-    size, rates = 0, []
+    size = 0
+    rates: list[complex] = []
     while equation.applications < _MOST_APPLICATIONS:
         vector = direction.ravel() / scale
         before = np.linalg.norm(vector)

@@ -25,7 +25,7 @@ def settling_steps(
 ) -> tuple[list[float], bool]:
     """The steps in which each share of the L1 distance is closed, and whether any is extrapolated.
 
-    If the work runs out, the rest is taken to fade at the slowest rate, which errs on the long side.
+    If the work runs out, the rest is taken to fade at the slowest rate, which errs long.
     """
     times, gaps = [0.0], [start.distance(steady)]
     if gaps[0] < _NO_CHANGE:

@@ -86,9 +86,7 @@ def _steps(model: MovementModel, value: Any, is_time: bool, continuous: bool) ->
         exact = parse_duration(value, "The time") / model.steps.interval
         span = exact if continuous else math.floor(exact + 0.5)
         if abs(span - exact) > 0.01 * exact:
-            warn(
-                f"{value} is taken as {span} whole step(s) of {format_duration(model.steps.interval)}."
-            )
+            warn(f"{value} is taken as {span} step(s) of {format_duration(model.steps.interval)}.")
     else:
         span = (number if continuous else count)(value, "The number of steps", least=0)
     if span > MOST_STEPS:

@@ -12,7 +12,7 @@ _BINS = 2**16
 
 
 def _histogram(bits: Any, values: Floats) -> Floats:
-    return np.bincount(bits, values, _BINS)
+    return np.bincount(bits, values, _BINS).astype(float)
 
 
 def leading_histogram(block: Floats) -> Floats:
