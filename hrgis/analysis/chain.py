@@ -16,6 +16,7 @@ from hrgis.analysis.comparison import Comparison, compare
 from hrgis.analysis.folds import Folds, check_folds
 from hrgis.analysis.validation import Validation, home_scores, validate_folds
 from hrgis.fitting.animal import fit_aloud, one_animal
+from hrgis.fitting.home import UNFAMILIAR
 from hrgis.fitting.plan import Plan, make_plan
 from hrgis.fitting.result import Fit
 from hrgis.movement.model import MovementModel
@@ -33,6 +34,7 @@ DISTRIBUTIONS = {
 AGENTS = 5000
 _VISITS = 30  # wanted in a cell on the 95% isopleth
 _FEWEST_STEPS, _MOST_SAMPLES = 200, 4e7
+_STRAYING = 0.05  # the share of use on unfamiliar ground, above which to warn
 _BEYOND = 0.25  # the share of use on ground unlike any seen, above which to warn
 
 
@@ -163,7 +165,15 @@ def _simulate(
 
 
 def _check_ground(model: MovementModel, master: UtilizationDistribution) -> None:
-    """Warn if the map rests on values that no fix had."""
+    """Warn if the map rests on ground or values that no fix had."""
+    if "familiar" in model.layers:
+        share = np.nansum(master.values[model.layer_values("familiar") < math.log(2 * UNFAMILIAR)])
+        if share > _STRAYING:
+            warn(
+                f"{share:.0%} of the predicted use is spread over ground far from every fix. That "
+                "share grows with the raster, and so do the outer isopleths: trust the inner "
+                "ones, or clip the raster to the ground that the animal could use."
+            )
     for name, (low, high) in (model._fit.ranges if model._fit else {}).items():
         values = model.layer_values(name)
         share = np.nansum(master.values[(values < low) | (values > high)])

@@ -17,6 +17,8 @@ from hrgis.fitting.result import Fit, interpret
 from hrgis.landscape.landscape import GridSetting
 from hrgis.telemetry.relocations import Relocations, read_relocations
 
+_VAGUE = 2.5  # ln of a weight whose 95% interval spans more than four powers of ten
+
 
 def fit(
     relocations: Any,
@@ -93,7 +95,8 @@ def fit_track(relocations: Relocations, plan: Plan) -> Fit:
     """As `fit`, leaving what the user should know in the result's notes."""
     design = Design(relocations, plan)
     classes = np.array(["=" in name for name in design.names])
-    found = maximise(design.likelihood, design.start, design.limits, classes)
+    separated = np.isin(design.names, design.separated)
+    found = maximise(design.likelihood, design.start, design.limits, classes, separated)
     result = interpret(design, found, next(iter(relocations.intervals.values()), None))
     result.info["range_crossings"] = range_crossings(design.track.x, design.track.y)
     result._notes.extend([*design.notes, *_term_notes(design, found), *_doubts(design, result)])
@@ -115,7 +118,7 @@ def _term_notes(design: Design, found: Optimum) -> Iterator[str]:
             )
     if found.separated:
         yield (
-            f"Separation in {named(found.separated)}: the animal always took one extreme of what "
+            f"Separation in {named(found.separated)}: every fitted step took one extreme of what "
             "was available, so the best estimate is infinite. The model holds it to a finite "
             "value, of which only the sign can be trusted."
         )
@@ -141,6 +144,12 @@ def _doubts(design: Design, result: Fit) -> Iterator[str]:
                 f"The terms of {effect.name!r} are against class {reference}, because class "
                 f"{lowest} has no estimate."
             )
+    errors = result.coefficients["se"]
+    if vague := [term for term, se in errors.items() if "=" in term and se > _VAGUE]:
+        yield (
+            f"The data say almost nothing of {', '.join(vague)}: the standard error is over "
+            f"{_VAGUE:g}. Merge such a class with a similar one."
+        )
     if not is_resident(design.track.x, design.track.y):
         crossings = result.info["range_crossings"]
         yield (

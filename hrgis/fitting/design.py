@@ -24,6 +24,7 @@ from hrgis.telemetry.relocations import Relocations
 MOST_TERMS = 100
 _TELLING = 3.0  # expected steps into a class, at which seeing none has a chance of 5%
 _FEWEST_STARTS = 5  # in a class, to give it a step length of its own
+_MOST_STRETCH = 7.0  # ln of the factor by which one layer may change the length between fixes
 _NO_BLOCKS = np.empty((0, 0, 0), np.float32)
 
 
@@ -46,6 +47,7 @@ class Design:
         self.centre: tuple[float, float] | None = None
         self.familiar: Layer | None = None
         self.bandwidth: float | None = None
+        self.separated: list[str] = []  # terms already known to have no finite estimate
 
         self.effects: list[Effect] = [self._selection(name) for name in plan.selected]
         self.stretches: list[Effect] = [self._stretch(name) for name in plan.step_length_by]
@@ -70,6 +72,7 @@ class Design:
             self.effects.append(Slope("familiar", 0.0, 1.0))
         self.limits = np.full((2, len(self.names)), [[-np.inf], [np.inf]])
         self.limits[:, len(habitat)] = np.array([-MOST_KAPPA, MOST_KAPPA]) * plan.turning
+        self.limits[:, self.likelihood.stretch] = [[-_MOST_STRETCH], [_MOST_STRETCH]]
         self.limits[:, [self.names.index(name) for name in (first, *others)]] = track.limits
 
     def _check_size(self, terms: int) -> None:
@@ -128,7 +131,12 @@ class Design:
             barred += [
                 label for label, n in zip(probe.own, expected, strict=False) if n >= _TELLING
             ]
-        effect = replace(effect, barred=tuple(barred))
+        # A class that holds a fix cannot weigh nothing, even if no fitted step ends there.
+        seen = self.plan.landscape.grid.sample(values, track.x, track.y)
+        visited = [label for label in barred if effect.codes[label] in seen]
+        barred = [label for label in barred if label not in visited]
+        self.separated += map(effect.term, visited)
+        effect = replace(effect, own=(*effect.own, *visited), barred=tuple(barred))
         if barred:
             self._offset[np.isin(values[track.window], [effect.codes[c] for c in barred])] = -np.inf
             self.notes.append(
@@ -137,7 +145,7 @@ class Design:
             )
         if effect.guessed:
             self.notes.append(
-                f"Never used, and never or hardly available: "
+                "Never used by a fitted step, and never or hardly available: "
                 f"{', '.join(map(effect.term, effect.guessed))}. The data give no weight, so the "
                 f"model takes that of the most used class, {effect.term(effect.base)}."
             )

@@ -11,10 +11,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from hrgis._errors import InputError
 from hrgis._types import Floats
 
 Sum: TypeAlias = dict[str, float]
-_FARTHEST = 1e12  # in scaled units, so that a square stays finite in single precision
+_FARTHEST = 1e9  # times the span of the values at the fixes
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,16 @@ class Slope:
     @classmethod
     def of(cls, name: str, seen: Floats, around: Floats, squared: bool = False) -> "Slope":
         """Scaled by the values `seen` at the fixes or, if they are all one, by those `around`."""
-        scale = float(np.ptp(seen)) or float(np.nanmax(around) - np.nanmin(around)) or 1.0
-        return cls(name, float(np.mean(seen, dtype=float)), scale, squared)
+        ends = float(np.nanmin(around)), float(np.nanmax(around))
+        scale = float(seen.max()) - float(seen.min()) or ends[1] - ends[0] or 1.0
+        middle = float(np.mean(seen, dtype=float))
+        far = max(ends, key=lambda value: abs(value - middle))
+        if abs(far - middle) > _FARTHEST * scale:
+            raise InputError(
+                f"{name!r} reaches {far:g}, while at the fixes it is near {middle:.4g}. If that "
+                f"marks nodata, say so: PATH|nodata={far:.9g}. Otherwise fit the layer's log."
+            )
+        return cls(name, middle, scale, squared)
 
     @property
     def names(self) -> list[str]:
@@ -39,7 +48,7 @@ class Slope:
     def columns(self, values: Floats) -> Iterator[Floats]:
         scaled = np.subtract(values, self.middle, dtype=float)
         scaled /= self.scale
-        yield scaled.clip(-_FARTHEST, _FARTHEST, out=scaled)
+        yield scaled
         if self.squared:
             yield scaled**2
 

@@ -10,7 +10,7 @@ from hrgis.landscape.grid import Grid
 from hrgis.utilization.smoothing import cross_validated_bandwidth, kernel_mass, reference_bandwidth
 
 FAMILIAR_BLOCKS = 8
-_UNFAMILIAR = 0.01  # of the mean density: what ground far from every fix is worth
+UNFAMILIAR = 0.01  # of the mean density: what ground far from every fix is worth
 
 
 def time_blocks(fixes: int, blocks: int) -> Ints:
@@ -48,7 +48,7 @@ def familiarity(
 
     def layer(mass: Floats, total: float) -> Floats:
         relative = (mass * (cells / max(total, 1e-6))).astype(np.float32).clip(0)
-        return np.asarray(np.log(relative + np.float32(_UNFAMILIAR)))
+        return np.asarray(np.log(relative + np.float32(UNFAMILIAR)))
 
     for block in range(FAMILIAR_BLOCKS):
         without[block] = layer(whole[window] - without[block], totals.sum() - totals[block])

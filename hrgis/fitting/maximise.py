@@ -13,6 +13,7 @@ _FIRST_POINTS, _USUAL_POINTS, _SURE_POINTS, _MOST_POINTS = 64, 256, 1024, 16384
 _MOST_WORK = 1 << 27  # points in one evaluation, past which the lattice is not refined
 _ITERATIONS = 100
 _DECREMENT = 1e-7  # the squared distance from the peak, in standard errors
+_NEAR_ENOUGH = 0.05**2  # if scoring crawls, as it can when the steps fit their kind badly
 _REDUNDANT = 1e-7  # the share of a term's variance that the earlier terms leave
 _ENTANGLED = 0.01
 _PRIOR_SD = 2.5  # of ln w across a separated term
@@ -41,7 +42,7 @@ class Optimum:
 def _inverse(information: Floats, active: Bools) -> Floats:
     """The inverse among the active terms, whatever their scales; zero elsewhere."""
     block = information[np.ix_(active, active)]
-    scale = np.sqrt(np.maximum(np.diag(block), 1e-300))
+    scale = np.sqrt(np.maximum(np.diag(block), 1e-100))
     values, vectors = np.linalg.eigh(block / scale / scale[:, None])
     inverse = np.zeros_like(information)
     inverse[np.ix_(active, active)] = (
@@ -78,7 +79,7 @@ def _climb(
     """Fisher scoring within limits. Also returns the terms that are running off to infinity."""
     low, high = limits
     at, before = likelihood(theta, points), np.full(len(theta), np.inf)
-    for _ in range(_ITERATIONS):
+    for iteration in range(_ITERATIONS):
         gradient, information = at.score - prior * theta, at.information + np.diag(prior)
         active = low < high
         while True:
@@ -92,7 +93,7 @@ def _climb(
         # At a true peak the variances settle. On the way to infinity they grow e-fold each time.
         running = (np.diag(covariance) > 1.5 * before) & (before > 0) & (prior == 0)
         running[likelihood.kappa :] = False
-        if decrement < _DECREMENT:
+        if decrement < (_DECREMENT if iteration < _ITERATIONS / 2 else _NEAR_ENOUGH):
             bounded = np.flatnonzero((low < high) & ~active).tolist()
             return Optimum(theta, covariance, at, points, bounded=bounded), running
         before = np.diag(covariance)
@@ -114,11 +115,14 @@ def _climb(
     )
 
 
-def maximise(likelihood: Likelihood, start: Floats, limits: Floats, classes: Bools) -> Optimum:
+def maximise(
+    likelihood: Likelihood, start: Floats, limits: Floats, classes: Bools, separated: Bools
+) -> Optimum:
     """Find the peak, on lattices fine enough that their error is small against the data's.
 
     `limits` is each term's lowest and highest value; a term with no room stays at its start.
     `classes` marks the terms that are 0 or 1. The others should span about one unit.
+    `separated` marks any that are known to need restraint.
     """
     null = likelihood(start, _USUAL_POINTS)
     limits = limits.copy()
@@ -130,7 +134,7 @@ def maximise(likelihood: Likelihood, start: Floats, limits: Floats, classes: Boo
     gap = np.minimum(1, np.diag(null.information) / (np.abs(null.score) + 1e-300))
     restraint = (np.where(classes, 1.0, gap) / _PRIOR_SD) ** 2
     most = max(_USUAL_POINTS, min(_MOST_POINTS, _MOST_WORK // len(likelihood.rank)))
-    theta, prior, points = start, np.zeros(len(start)), _FIRST_POINTS
+    theta, prior, points = start, restraint * separated, _FIRST_POINTS
     while True:
         found, running = _climb(likelihood, theta, limits, prior, points)
         room = 2 * points <= most
@@ -142,7 +146,7 @@ def maximise(likelihood: Likelihood, start: Floats, limits: Floats, classes: Boo
             continue
         theta, variance = found.theta, np.diag(found.covariance)
         moved = np.diag(found.covariance @ found.at.roughness @ found.covariance)
-        found.error = float(np.sqrt(moved / np.where(variance > 0, variance, 1)).max())
+        found.error = float(np.sqrt(np.abs(moved) / np.where(variance > 0, variance, 1)).max())
         if not room or (found.error <= QUADRATURE_ERROR and points >= _USUAL_POINTS):
             break
         # The error falls about as points to the power -3/4.

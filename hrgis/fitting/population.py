@@ -33,7 +33,8 @@ class Population:
     table
         By ``term``, with each animal counting once: the ``mean`` estimate, its ``se`` and 95%
         interval from ``low`` to ``high``, the ``sd`` between animals, how many ``animals`` have
-        an estimate, and for a class the one that it is ``against``.
+        an estimate, and for a class the one that it is ``against``. Length parameters are
+        averaged as logs.
     skipped
         Why each of the other animals could not be fitted.
     """
@@ -135,11 +136,19 @@ def population_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
         estimates.loc[classes] -= estimates.loc[common]
         against[classes] = common
         estimates = estimates.drop(common)
+    lengths = estimates.index.str.startswith("steps.") & (estimates.index != "steps.kappa")
+    estimates.loc[lengths] = np.log(estimates.loc[lengths])
     mean, sd, n = estimates.mean(axis=1), estimates.std(axis=1), estimates.count(axis=1)
     se = sd / np.sqrt(n)
     margin = se * stdtrit(n - 1, 0.975)
-    table = {"mean": mean, "se": se, "low": mean - margin, "high": mean + margin, "sd": sd}
-    return pd.DataFrame(table).assign(animals=n, against=against).rename_axis("term")
+    table = pd.DataFrame(
+        {"mean": mean, "se": se, "low": mean - margin, "high": mean + margin, "sd": sd}
+    )
+    table.loc[lengths, ["mean", "low", "high"]] = np.exp(
+        table.loc[lengths, ["mean", "low", "high"]]
+    )
+    table.loc[lengths, ["se", "sd"]] *= table.loc[lengths, ["mean"]].to_numpy()
+    return table.assign(animals=n, against=against).rename_axis("term")
 
 
 def _movement_term(term: str) -> str:

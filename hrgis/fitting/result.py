@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hrgis._errors import InputError
 from hrgis._types import Floats
 from hrgis.fitting.design import Design
 from hrgis.fitting.effects import Classes, Effect, Sum
@@ -143,8 +144,16 @@ def interpret(design: Design, found: Optimum, interval: timedelta | None) -> Fit
         "quadrature": {"points": found.points, "error_in_se": found.error},
     }
     record = FitRecord(tuple(sums), covariance, _ranges(design))
+    try:
+        model = _model(design, estimates, record, interval)
+    except (InputError, OverflowError):
+        raise InputError(
+            "The fitted terms give w or a step length beyond computing somewhere on the raster, "
+            f"where one of {', '.join(record.ranges)} is far from its values at the fixes. Fit "
+            "the log of a skewed layer (--derive), and centre one that sets the step length."
+        ) from None
     return Fit(
-        _model(design, estimates, record, interval),
+        model,
         table(design.effects, []),
         table(design.stretches, [term for term in sums if term.startswith("steps.")]),
         pd.DataFrame(covariance, list(sums), list(sums)),

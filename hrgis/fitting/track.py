@@ -130,6 +130,7 @@ def _lengths(
     else:
         others = [_LIMITS[name] for name in kind.parameters()[1:]]
         limits = np.log([(length.min() / _REACH, _REACH * longest), *others]).T
+        limits += [[1e-9], [-1e-9]]  # so that rounding keeps them within what Steps takes
         sample = np.sort(length)[(np.arange(2000) * 2 + 1) * len(length) // 4000]
         found = minimize(
             lambda logs: -kind(*np.exp(logs)).log_density(sample).mean(),

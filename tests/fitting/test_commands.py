@@ -144,11 +144,12 @@ def test_run_reports_each_animal(cli, files, herd):
 
 
 def test_run_in_python_equals_the_command(cli, files, track, tmp_path):
-    options = ["--home", "none", "--no-turning", "--folds", 2, "--seed", 3, "--steps", 20]
+    options = ["--home", "none", "--no-turning", "--folds", 2, "--seed", 3, "--agents", 50]
+    options += ["--steps", 200]
     done = cli("run", *files.fixes(track), "--layer", f"height={files.height}", *options)
     found = hrgis.run(
         tmp_path / "fixes.csv", {"height": files.height}, home="none", turning=False, folds=2,
-        rng=3, steps=20,
+        rng=3, agents=50, steps=200,
     )  # fmt: skip
     agents = hrgis.UtilizationDistribution.from_geotiff(done.out / "ud_agents.tif")
     assert agents.distance(found.distributions["agents"]) < 1e-6
@@ -202,10 +203,11 @@ def test_the_fisher_export_goes_through_run(cli, real_data):
     folder = real_data / "fisher"
     layers = [f"--layer={name}={folder / name}.tif" for name in ("elevation", "popden")]
     layers += [f"--categorical=landuse={folder / 'landuse.tif'}"]
-    quick = ["--cell", 150, "--no-turning", "--folds", 2, "--home", "familiar", "--steps", 50]
+    quick = ["--cell", 150, "--no-turning", "--folds", 2, "--bandwidth", 150, "--steps", 20]
     summary = cli("run", "--relocations", folder / "movebank.csv", *layers, *quick).summary
     assert {name: part["fixes_used"] for name, part in summary["animals"].items()} == {
         "F1": 1349, "M1": 919,
     }  # fmt: skip
     assert summary["animals"]["F1"]["coefficients"]["landuse=190"]["estimate"] is None
-    assert any("landuse=190" in sentence for sentence in summary["warnings"])
+    said = " ".join(summary["warnings"])
+    assert all(words in said for words in ("landuse=190", "far from every fix", "intervals differ"))

@@ -60,6 +60,19 @@ def test_unused_and_unavailable_classes_are_named(ground, shy):
     assert drawn.layers["cover"].weights["1"] == 0
 
 
+def test_a_class_that_holds_a_fix_never_weighs_zero(ground, shy):
+    cover = ground.cover
+    rows, columns, _ = ground.grid._cells(*shy.xy())
+    row, column = min(np.argwhere(cover == 1), key=lambda c: np.hypot(*(c - [rows[0], columns[0]])))
+
+    def release(x, y):
+        x[0], y[0] = ground.grid._xy(row + 0.5, column + 0.5)
+
+    result, said = fit(ground, moved(shy, release), {"cover": Layer(cover, categorical=True)})
+    assert "Separation in cover=1" in said
+    assert 0 < result.model.layers["cover"].weights["1"] < 0.02
+
+
 @pytest.mark.parametrize("unit", [1.0, -1000.0])
 def test_separation_is_named_and_held_finite(ground, shy, unit):
     result, said = fit(ground, shy, {"bog": unit * (ground.cover == 1), "height": ground.height})
@@ -111,6 +124,15 @@ def test_independent_fixes_leave_the_step_length_unsettled(ground, walk):
     assert row["estimate"] > 1500
     assert ("stopped at its limit" in said) == (row["note"] == "at its limit")
     assert result.coefficients["low"]["centre"] < -0.006 < result.coefficients["high"]["centre"]
+
+
+def test_steps_too_regular_for_their_kind_stop_at_the_limit(ground, walk):
+    track = walk(60, steps=hrgis.Steps("fixed", length=90))
+    jitter = np.random.default_rng(0).normal(0, 0.01, 61)
+    result, said = fit(ground, moved(track, lambda x, y: x.__iadd__(jitter)), ground.layers)
+    assert result.movement["note"]["shape"] == "at its limit"
+    assert "do not settle steps.shape" in said
+    assert result.model.steps.mean == pytest.approx(90, abs=0.1)
 
 
 def test_wanderers_are_told_from_residents(ground, track):
@@ -203,6 +225,7 @@ def test_tracks_and_layers_that_cannot_be_fitted_are_refused(ground, track, walk
         "no times": (track.fixes[["geometry"]], ground.layers),
         "confused with a term": (track, {"centre": ground.height}),
         "merge classes": (track, {"many": many}),
+        "marks nodata": (track, {"height": np.nan_to_num(ground.height, nan=-3e38)}),
         "at least one layer": (track, {}),
     }
     for message, (relocations, layers) in cases.items():
