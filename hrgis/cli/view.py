@@ -1,0 +1,56 @@
+"""``hrgis view``: watch the agents in a browser."""
+
+import warnings
+import webbrowser
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from hrgis import _runtime
+from hrgis._errors import InputError, count
+from hrgis.cli import options
+from hrgis.cli.display import show_progress
+
+_NEEDED = ("solara", "uvicorn", "starlette", "altair")
+
+
+def command(
+    model: options.ModelFile,
+    agents: Annotated[int, typer.Option(metavar="N", help="How many animals.")] = 5000,
+    start_at: Annotated[
+        str, typer.Option("--start", metavar="uniform|stationary|X,Y", help="Where they begin.")
+    ] = "uniform",
+    seed: Annotated[int, typer.Option(metavar="S", help="Random seed.")] = 1,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")
+    ] = 8765,
+    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+    threads: options.Threads = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Watch simulated animals move, and their map converge on the solver's."""
+    from hrgis.movement.model import MovementModel
+    from hrgis.view import server
+    from hrgis.view.scene import Scene
+
+    count(agents, "--agents", least=2)
+    count(seed, "--seed")
+    begin = options.point(start_at, "--start") if "," in start_at else start_at
+    _runtime.set_threads(threads)
+    with server.listen(port) as listener:
+        with warnings.catch_warnings(record=True) as caught, show_progress(quiet):
+            movement = MovementModel.load(model)
+            if not all(map(find_spec, _NEEDED)):
+                raise InputError(server.MISSING)
+            scene = Scene(movement, model.name, begin, agents, seed)
+
+        def ready(address: str) -> None:
+            if not quiet:
+                for sentence in dict.fromkeys(str(it.message) for it in caught):
+                    typer.echo(f"Warning: {sentence}", err=True)
+                typer.echo(f"The viewer is at {address} on this computer only. Ctrl-C stops it.")
+            if browser:
+                webbrowser.open(address)
+
+        server.serve(scene, listener, ready)

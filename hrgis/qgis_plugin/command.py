@@ -1,0 +1,170 @@
+"""What every algorithm does: turn its form into an hrgis command, run it and load the results."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, ClassVar
+
+from processing.core.ProcessingConfig import ProcessingConfig
+from qgis.core import (
+    QgsApplication,
+    QgsMapLayer,
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingOutputFile,
+    QgsProcessingOutputHtml,
+    QgsProcessingOutputRasterLayer,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterFolderDestination,
+    QgsProcessingParameterString,
+)
+from qgis.PyQt.QtCore import QThread
+
+from . import program, results, sources
+
+_OUTPUTS = {
+    ".tif": QgsProcessingOutputRasterLayer,
+    ".html": QgsProcessingOutputHtml,
+    ".toml": QgsProcessingOutputFile,
+    ".json": QgsProcessingOutputFile,
+}
+
+
+@contextmanager
+def _reported() -> Iterator[None]:
+    try:
+        yield
+    except program.Failure as failure:
+        raise QgsProcessingException(str(failure)) from None
+
+
+class Form:
+    """The filled-in parameters of an algorithm, as hrgis takes them. One left blank is ``""``."""
+
+    def __init__(self, algorithm: Any, values: dict[str, Any], context: Any, feedback: Any) -> None:
+        self._algorithm, self._values, self._context = algorithm, values, context
+        self.warn = feedback.pushWarning
+
+    def text(self, name: str) -> str:
+        return str(self._algorithm.parameterAsString(self._values, name, self._context)).strip()
+
+    def ticked(self, name: str) -> bool:
+        return bool(self._algorithm.parameterAsBoolean(self._values, name, self._context))
+
+    def file(self, name: str) -> str:
+        path = self._algorithm.parameterAsFile(self._values, name, self._context)
+        return str(Path(path).absolute())
+
+    def choice(self, name: str) -> str:
+        index = self._algorithm.parameterAsEnum(self._values, name, self._context)
+        return str(self._algorithm.parameterDefinition(name).options()[index])
+
+    def options(self, *names: str) -> list[str]:
+        """``--burn-in=5`` for BURN_IN, and so on, for those that are filled in."""
+        given = {name: self.text(name) for name in names}
+        for name, text in given.items():
+            if text and self._algorithm.parameterDefinition(name).type() == "number":
+                value = self._algorithm.parameterAsDouble(self._values, name, self._context)
+                given[name] = f"{value:.15g}"
+        return [f"--{n.lower().replace('_', '-')}={text}" for n, text in given.items() if text]
+
+    def vector(self, name: str) -> str:
+        source = self._algorithm.parameterAsSource(self._values, name, self._context)
+        if source is None:
+            return ""
+        whole = None
+        if isinstance(self._values[name], (str, QgsMapLayer)):  # not a selection of its features
+            whole = self._algorithm.parameterAsVectorLayer(self._values, name, self._context)
+        return sources.vector_file(whole) or sources.vector_copy(source, self._context)
+
+    def raster(self, name: str) -> str:
+        layer = self._algorithm.parameterAsRasterLayer(self._values, name, self._context)
+        return "" if layer is None else sources.raster_file(layer, self._context)
+
+    def rasters(self, name: str) -> list[tuple[str, str]]:
+        """(title, file) of each."""
+        layers = self._algorithm.parameterAsLayerList(self._values, name, self._context)
+        return [(layer.name(), sources.raster_file(layer, self._context)) for layer in layers]
+
+
+class Command(QgsProcessingAlgorithm):
+    """A subclass is named after its command, and its docstring is its help."""
+
+    TITLE: ClassVar[str]
+    FILES: ClassVar[dict[str, str]] = {}  # the results that a Processing model can pass on
+
+    def inputs(self) -> list[Any]:
+        """The command's own parameters."""
+        raise NotImplementedError
+
+    def arguments(self, form: Form) -> list[str]:
+        """The command's own arguments."""
+        raise NotImplementedError
+
+    def createInstance(self) -> Command:
+        return type(self)()
+
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    def displayName(self) -> str:
+        return self.TITLE
+
+    def shortHelpString(self) -> str:
+        return "\n".join(" ".join(part.split()) for part in str(self.__doc__).split("\n\n"))
+
+    def _files(self) -> dict[str, str]:
+        return {**self.FILES, "SUMMARY": "summary.json"}
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        further = QgsProcessingParameterString(
+            "EXTRA", f"Further options (see hrgis {self.name()} --help)", optional=True
+        )
+        further.setFlags(further.flags() | QgsProcessingParameterDefinition.FlagAdvanced)
+        for parameter in (
+            *self.inputs(),
+            QgsProcessingParameterBoolean("LOAD", "Add the results to the project", True),
+            QgsProcessingParameterBoolean("OVERWRITE", "Overwrite earlier results", False),
+            further,
+            QgsProcessingParameterFolderDestination("OUTPUT", "Folder for the results"),
+        ):
+            self.addParameter(parameter)
+        for name, file in self._files().items():
+            self.addOutput(_OUTPUTS[Path(file).suffix](name, file))
+
+    def prepareAlgorithm(self, values: dict[str, Any], context: Any, feedback: Any) -> bool:
+        """Read the layers here, on the thread that owns them."""
+        form = Form(self, values, context, feedback)
+        with _reported():
+            self._command = [
+                program.find(ProcessingConfig.getSetting(program.SETTING)),
+                self.name(),
+                *self.arguments(form),
+                *program.words(form.text("EXTRA")),
+                *["--overwrite"] * form.ticked("OVERWRITE"),
+            ]
+        self._folder = Path(self.parameterAsFileOutput(values, "OUTPUT", context)).absolute()
+        self._load = form.ticked("LOAD")
+        return True
+
+    def processAlgorithm(
+        self, values: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, str]:
+        feedback.pushCommandInfo(shlex.join(self._command))
+        with _reported():
+            program.run(self._command, self._folder, feedback)
+        feedback.setProgress(100)
+        files = {name: self._folder / file for name, file in self._files().items()}
+        found = {name: str(path) for name, path in files.items() if path.is_file()}
+        return {"OUTPUT": str(self._folder), **found}
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, str]:
+        # Within a Processing model, older versions of QGIS call this off the main thread.
+        safe = QThread.currentThread() == QgsApplication.instance().thread()
+        if self._load and safe and context.project() is not None:
+            results.load(self._folder, f"hrgis {self.name()}", context.project())
+        return {}  # keeps what processAlgorithm returned

@@ -1,0 +1,30 @@
+"""Results into the open project, with the order, names and styles of their own ``project.qgs``."""
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProject
+
+_FOLDER = "hrgis/folder"
+
+
+def load(folder: Path, title: str, project: Any) -> None:
+    """Add a group at the top, in place of the layers loaded from results that these replaced."""
+    root = project.layerTreeRoot()
+    for layer in list(project.mapLayers().values()):
+        if layer.customProperty(_FOLDER) == str(folder):
+            project.removeMapLayer(layer.id())
+    for group in root.findGroups():
+        if group.customProperty(_FOLDER) == str(folder) and not group.children():
+            root.removeChildNode(group)
+    results = QgsProject()
+    results.read(str(folder / "project.qgs"))
+    group = root.insertGroup(0, title)
+    group.setCustomProperty(_FOLDER, str(folder))
+    for node in results.layerTreeRoot().findLayers():
+        layer = node.layer().clone()
+        layer.setCustomProperty(_FOLDER, str(folder))
+        project.addMapLayer(layer, False)
+        added = group.addLayer(layer)
+        added.setItemVisibilityChecked(node.itemVisibilityChecked())
+        added.setExpanded(node.isExpanded())

@@ -1,0 +1,80 @@
+"""The viewer, short of serving it: its figures, its guard and its refusals."""
+
+import numpy as np
+import pytest
+
+import hrgis
+from hrgis.cli import view
+from hrgis.cli.main import main
+from hrgis.view import figures, server
+from hrgis.view.scene import Scene, Watched
+
+
+@pytest.fixture(scope="module")
+def movement():
+    w = np.ones((8, 14))
+    w[:3, 9:], w[6, 2] = 5, np.nan
+    return hrgis.MovementModel.from_array(w, hrgis.Steps("gaussian", sigma=2))
+
+
+def test_the_figures_show_the_animals_as_a_plain_run_has_them(movement):
+    world = Watched(Scene(movement, "m", "uniform", 500, 3), 500, 3)
+    plain = hrgis.HomeRangeModel(movement, 500, 3, start="uniform")
+    assert figures.status(world) == "Press ▶ or Step."
+    for steps in (2, 1998):
+        for it in (world, plain):
+            it.run(steps)
+        distance, noise = figures.convergence(world).axes[0].lines
+    ud, master = plain.utilization(), hrgis.steady_state(movement)
+    assert list(distance.get_xdata()) == [2, 2000]
+    assert distance.get_ydata()[1] == ud.distance(master) < distance.get_ydata()[0] / 10
+    assert noise.get_ydata()[1] == ud.info["sampling_noise"]
+    assert figures.status(world).startswith(f"After 2,000 steps: L1 {ud.distance(master):.3f}")
+    dots = figures.animals(world).axes[0].collections[0].get_offsets()
+    np.testing.assert_array_equal(dots, [animal.position for animal in plain.agents][:400])
+    left, right = (
+        it.axes[0].images[0] for it in (figures.visited(world), figures.solved(world.scene))
+    )
+    assert left.get_clim() == right.get_clim()
+    for image, shown in ((left, ud), (right, master)):
+        density = shown.values / movement.grid.cell_km2
+        np.testing.assert_array_equal(image.get_array().filled(np.nan), density)
+
+
+@pytest.mark.parametrize(("start", "cause"), [("unifrom", "'uniform'"), ((99, 99), "The start")])
+def test_a_bad_start_is_refused_before_serving(movement, start, cause):
+    with pytest.raises(hrgis.InputError, match=cause):
+        Scene(movement, "m", start, 10, 1)
+
+
+@pytest.mark.parametrize(
+    ("headers", "allowed"),
+    [
+        ({b"host": b"127.0.0.1:8765"}, True),
+        ({b"host": b"localhost:8765", b"origin": b"http://localhost:8765"}, True),
+        ({b"host": b"127.0.0.1:8765", b"origin": b"http://elsewhere.invalid"}, False),
+        ({b"host": b"127.0.0.1:8765", b"origin": b"null"}, False),
+        ({b"host": b"elsewhere.invalid:8765"}, False),
+        ({}, False),
+    ],
+)
+def test_other_sites_pages_are_refused(headers, allowed):
+    assert server.is_own(headers, 8765) is allowed
+
+
+def test_refusals(sample, tmp_path, capsys, monkeypatch):
+    def refusal(model, *options, port=0):
+        with pytest.raises(SystemExit) as stop:
+            main(["view", str(model), "--no-browser", "--port", str(port), *options])
+        assert stop.value.code == 2
+        return capsys.readouterr().err
+
+    monkeypatch.setattr(view, "find_spec", lambda name: None)
+    model = sample / "model.toml"
+    assert 'pip install ".[view]"' in refusal(model)
+    assert "nothing.toml" in refusal(tmp_path / "nothing.toml")
+    assert "--agents must be" in refusal(model, "--agents", "1")
+    with server.listen(0) as taken:
+        host, port = taken.getsockname()
+        assert host == "127.0.0.1"
+        assert f"Port {port} cannot be used" in refusal(model, port=port)
