@@ -170,6 +170,7 @@ def test_odd_names_and_a_den_beyond_the_raster(cli, territory):
         ("", "", ["--simulate", "--steps", 0], 2, "at least 1"),
         ("beta_km", "beta", [], 2, "[scent]: Unknown key 'beta'. Did you mean 'beta_km'?"),
         ("12.0", "-1", [], 2, "beta_km must be at least 0"),
+        ("12.0", "1e300", [], 2, "It is in km"),
         ("0.5", "nan", [], 2, "alpha must be a finite number"),
         ("0.5", "400", [], 2, "alpha is per unit of prey"),
         ("[scent]", "[scent]\ndecay = 1", [], 2, "less than 1"),

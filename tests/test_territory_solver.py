@@ -150,7 +150,7 @@ def test_an_early_excess_of_overmarking_is_not_a_runaway():
     np.testing.assert_allclose(p, u * (1 + 60 * (p.sum(axis=0) - p)), rtol=1e-5)
 
 
-@pytest.mark.parametrize("beta, m", [(0, 200), (30, 1e6)])
+@pytest.mark.parametrize("beta, m", [(0, 200), (30, 1e6), (30, 1e300)])
 def test_runaway_overmarking_is_reported(beta, m):
     with pytest.raises(ConvergenceError, match=r"runs away.*Lower overmarking_km2"):
         solve_territories(smooth_model(16, beta_km=beta, overmarking_km2=m))

@@ -69,6 +69,12 @@ class Equations:
         """Whether no pack ever turns, so that u ∝ exp(αh)."""
         return self.parameters.beta == 0 or 1 in self.mesh.distance.shape
 
+    @property
+    def steepness(self) -> float:
+        """The e-folds by which use falls across one cell of a typical neighbour's ground."""
+        packs, cells = self.mesh.distance.shape
+        return float(self.parameters.beta * packs / np.sqrt(self.mesh.area.sum() * cells))
+
     def use(self, phi: Floats) -> Floats:
         return np.asarray(np.exp(phi) * self.lift)
 

@@ -26,7 +26,6 @@ from hrgis.territory.model import TerritoryModel
 NAMES = ("alpha", "beta_km", "overmarking_km2")
 _BLOCKS = 30
 _FEWEST_FIXES = 30
-_STRAY = -12.0  # ln of a fix's density, relative to its pack's median fix
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +85,15 @@ def fit_territories(model: TerritoryModel, relocations: Any) -> TerritoryFit:
                 best = likelihood.maximum(nested.theta)
         advance(1)
         bread = np.linalg.pinv(likelihood.information(best))
-    _review(best, fixes)
     sums = _block_sums(best.scores, fixes.pack)
     meat = len(sums) * np.atleast_2d(np.cov(sums.T))
     naive = best.scores.T @ best.scores
     inflation = max(1.0, np.trace(np.linalg.pinv(naive) @ meat) / np.linalg.matrix_rank(naive))
+    if not best.is_peak:
+        warn(
+            "The likelihood still rises at the estimates, but beyond them the territories have no "
+            "steady state or alpha is out of range. Treat the estimates and intervals as rough."
+        )
     if len(fixes.pack) / inflation < 5 * len(sums) and inflation > 3:
         warn(
             f"The fixes are worth only about {len(fixes.pack) / inflation:.0f} independent ones, "
@@ -160,20 +163,6 @@ def _estimable(model: TerritoryModel, fixes: Fixes) -> list[int]:
     if not shared:
         warn("No tracked pack has a neighbour, so beta_km and overmarking_km2 are left as given.")
     return [ALPHA] * varied + [BETA, OVERMARKING] * shared
-
-
-def _review(best: Point, fixes: Fixes) -> None:
-    typical = pd.Series(best.log_use).groupby(fixes.pack).transform("median").to_numpy()
-    if strays := np.count_nonzero(best.log_use - typical < _STRAY):
-        warn(
-            f"{strays:,} relocations lie where the fitted model all but rules their pack out. "
-            "Forays and dispersal pull beta_km down: consider leaving them out."
-        )
-    if not best.is_peak:
-        warn(
-            "The likelihood still rises at the estimates, but beyond them the territories have no "
-            "steady state or alpha is out of range. Treat the estimates and intervals as rough."
-        )
 
 
 def _block_sums(scores: Floats, pack: Ints) -> Floats:

@@ -16,7 +16,7 @@ from hrgis.landscape.crs import crs_label, transform
 from hrgis.landscape.landscape import Landscape
 from hrgis.territory.mesh import Mesh
 
-_BYTES = 1000  # for each pack and cell, while solving
+_BYTES = 1300  # for each pack and cell, while solving
 _SPECK = 0.01  # of the study area
 
 

@@ -94,7 +94,7 @@ class Likelihood:
     def maximum(self, theta: Floats) -> Point:
         """Climb from `theta`, on coarse meshes first."""
         sizes = [self.cells]
-        while BETA in self.free and sizes[0] > COARSEST / 2 * len(self.model.packs):
+        while BETA in self.free and sizes[0] > COARSEST * len(self.model.packs):
             sizes.insert(0, sizes[0] // 3)
         for cells in sizes:
             point = self._climb(self._start(theta, cells), cells)

@@ -13,16 +13,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from hrgis._errors import ConvergenceError
+from hrgis._errors import ConvergenceError, InputError
 from hrgis._runtime import thread_map
 from hrgis._types import Floats
 from hrgis.territory.equations import Equations, Linearised, State, foreign
 from hrgis.territory.flow import DIRECT_CELLS, Inverse, at_rest, smoothed
 
-RUNAWAY_GAIN = 0.999  # marks then outnumber those laid on clean ground a thousandfold
-COARSEST = 600  # cells for each pack
+# Scent diverges at a gain of 1. A grid can hold it just short of that in a wall one cell thick,
+# which doubles in height each time the cells are halved.
+_RUNAWAY_GAIN = 0.99
+COARSEST = 300  # cells for each pack
 _TRUSTED = 400  # cells for each pack: a failure on a coarser mesh may be that mesh's fault
-_STEEP = 1.5  # the e-folds by which use falls across a cell of a neighbour's ground
+_STEEP, _SHEER = 1.5, 1000  # of `Equations.steepness`
 _CROWDED = 10
 _MOST_STEPS, _FEW_STEPS = 200, 40
 _ROUGH = 0.01  # the last step on a mesh that only provides a start
@@ -57,10 +59,17 @@ def steady_state(
         phi = equations.normalised(np.zeros_like(mesh.distance))
         _refuse_runaway(equations, phi)
         return State(phi, equations.steady_scent(equations.use(phi)))
+    if equations.parameters.overmarking > 1e12 * mesh.area.sum():  # it would overflow first
+        _refuse_runaway(equations, equations.normalised(np.zeros_like(mesh.distance)))
     descent = _Descent(equations, effort, tolerance)
     if start is not None:
         return descent.run(start._replace(phi=equations.normalised(start.phi)), 0.0, _FEW_STEPS)
-    if beta * packs / math.sqrt(mesh.area.sum() * mesh.cells) > _STEEP:
+    if equations.steepness > _SHEER:
+        raise InputError(
+            f"With beta_km = {beta:g}, borders would be under 1/{_SHEER} of a cell wide. It is in "
+            "km, and a border is about as wide as a territory's area over beta_km. Lower it."
+        )
+    if equations.steepness > _STEEP:
         # Borders sharper than a cell are approached from softer ones.
         softer = replace(equations, parameters=equations.parameters._replace(beta=beta / 2))
         return descent.run(steady_state(softer, Effort(), tolerance=_ROUGH), 0.1)
@@ -111,7 +120,7 @@ def runaway_message(overmarking: float) -> str:
 
 def _refuse_runaway(equations: Equations, phi: Floats) -> None:
     use = equations.use(phi)
-    if equations.gain_reaches(use, RUNAWAY_GAIN):
+    if equations.gain_reaches(use, 1 - 1e-9 if equations.is_uncoupled else _RUNAWAY_GAIN):
         message = runaway_message(equations.parameters.overmarking)
         raise UnsettledError(message, use[:, equations.mesh.owner])
 

@@ -156,7 +156,7 @@ def _review(model: TerritoryModel, piece: Piece, equations: Equations, state: St
         )
     fall = model.beta_km * foreign(state.scent) * max(model._ground.cell)
     present = state.phi > state.phi.max(axis=1, keepdims=True) - 3
-    if not equations.is_uncoupled and fall[present].max() > _SHARP:
+    if not equations.is_uncoupled and max(fall[present].max(), equations.steepness) > _SHARP:
         warn(
             "Some borders between packs are sharper than one cell, so their places are only as "
             "exact as the grid. Use smaller cells: [grid] cell = ... in the territory file."
