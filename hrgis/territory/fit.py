@@ -20,7 +20,7 @@ from hrgis._runtime import progress
 from hrgis._types import Floats, Ints
 from hrgis.telemetry.relocations import Relocations, read_relocations
 from hrgis.territory.equations import serial_blas
-from hrgis.territory.likelihood import ALPHA, BETA, OVERMARKING, Fixes, Likelihood, Point
+from hrgis.territory.likelihood import ALPHA, BETA, OVERMARKING, Fixes, Likelihood
 from hrgis.territory.model import TerritoryModel
 
 NAMES = ("alpha", "beta_km", "overmarking_km2")
