@@ -36,7 +36,7 @@ _HOMES = {
     "fit": "fitting.animal",
     "Fit": "fitting.result",
     "fit_animals": "fitting.population",
-    "Population": "fitting.population",
+    "PopulationFit": "fitting.population",
     "selection": "analysis.selection",
     "validate": "analysis.validation",
     "Validation": "analysis.validation",

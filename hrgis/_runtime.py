@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from hrgis._errors import InputError, count
 
@@ -70,6 +70,21 @@ def by_rows(function: Callable[[slice], _Out], shape: tuple[int, ...]) -> list[_
     """`thread_map` over strips of a 2-D array, each small enough to stay in the cache."""
     height = max(1, _STRIP_CELLS // shape[1])
     return thread_map(function, (slice(top, top + height) for top in range(0, shape[0], height)))
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS is found only once it is loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS to one thread. Its own would contend with those of hrgis, and vary round-off."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 def memory_limit() -> float:

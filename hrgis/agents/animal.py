@@ -43,16 +43,6 @@ class Animal(Member):
         self._values[:2] = self.model.movement._place(point, "The position", on_map=True)
 
     @property
-    def pos(self) -> tuple[float, float]:
-        """Mesa's name for `position`."""
-        return self.position
-
-    @pos.setter
-    def pos(self, point: Any) -> None:
-        if point is not None:  # as Mesa sets it for a new agent
-            self.position = point
-
-    @property
     def heading(self) -> float:
         """The direction of its last step, in radians anticlockwise from east."""
         return math.atan2(self._values[3], self._values[2])

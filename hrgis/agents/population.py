@@ -26,6 +26,7 @@ class Member(mesa.Agent):  # type: ignore[misc]
     """An agent that owns a row of its model's `_state` and `_streams`."""
 
     model: Any
+    position: Any
 
     def __init__(self, model: Population) -> None:
         self._row: int = model._claim_row()
@@ -35,6 +36,16 @@ class Member(mesa.Agent):  # type: ignore[misc]
         object.__setattr__(self, name, value)
         if name in _BEHAVIOUR:
             self.model._sorted = None
+
+    @property
+    def pos(self) -> Any:
+        """Mesa's name for `position`."""
+        return self.position
+
+    @pos.setter
+    def pos(self, point: Any) -> None:
+        if point is not None:  # as Mesa sets it for a new agent
+            self.position = point
 
     def step(self) -> None:
         """What the agent does in each step of the model. Override it freely."""

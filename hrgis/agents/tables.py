@@ -74,7 +74,7 @@ def build(model: MovementModel) -> Tables:
         model.steps.kappa,
         _quantiles(model._lengths),
         *_turns(model.steps.kappa, grid.is_line),
-        np.exp(model._log_w).ravel(),
+        model._w.ravel(),
         np.zeros(0) if factor is None else factor.ravel(),
         purity[0].ravel(),
         np.ones((1, 1)) if regions is None else np.ascontiguousarray(regions.passage, float),

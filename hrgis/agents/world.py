@@ -17,6 +17,7 @@ from hrgis.agents.animal import Animal
 from hrgis.agents.population import AGENT_BYTES, Population
 from hrgis.agents.starts import Starts
 from hrgis.agents.tracks import TrackLog, check_points
+from hrgis.agents.visits import visited
 from hrgis.movement.model import MovementModel
 from hrgis.utilization.distribution import UtilizationDistribution
 
@@ -196,15 +197,9 @@ class HomeRangeModel(Population):
         grid, valid = self.movement.grid, self.movement._landscape.valid
         none = np.zeros(grid.size, np.int64)
         even, odd = (sum(self._counts[half::2], none) for half in (0, 1))
-        m, n = int(even.sum()), int(odd.sum())
-        if m + n == 0:
+        if not (even.any() or odd.any()):
             raise InputError("No steps are recorded yet. Call step() or run(), with some animals.")
-        noise = None
-        if m and n:  # the last factor is one half for equal halves
-            noise = float(np.abs(even / m - odd / n).sum() * (m * n) ** 0.5 / (m + n))
-        visits = np.where(valid, (even + odd).reshape(grid.shape), np.nan)
-        info = {"samples": m + n, "sampling_noise": noise}
-        return UtilizationDistribution(visits, grid, "agents", info)
+        return visited(even, odd, grid, valid)
 
     def tracks(self) -> gpd.GeoDataFrame:
         """The tracked animals' points: ``id``, ``step`` and ``timestamp``.

@@ -26,11 +26,6 @@ from hrgis.telemetry.relocations import Relocations
 from hrgis.utilization.distribution import UtilizationDistribution
 from hrgis.utilization.isopleths import LEVELS, check_levels, thresholds
 
-DISTRIBUTIONS = {
-    "master": "Master equation (Eq. 8)",
-    "analytic": "Analytic w² (Eq. 13)",
-    "agents": "Mesa agents (Eq. 7)",
-}
 AGENTS = 5000
 _VISITS = 30  # wanted in a cell on the 95% isopleth
 _FEWEST_STEPS, _MOST_SAMPLES = 200, 4e7

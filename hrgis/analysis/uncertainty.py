@@ -71,10 +71,15 @@ def uncertainty(
     return tally.result()
 
 
-def check_draws(model: MovementModel, draws: int) -> None:
-    """Refuse draws that cannot be made, before any work is done."""
+def check_count(draws: int) -> None:
+    """Refuse too few draws, or too many."""
     if count(draws, "The number of draws", least=2) > MOST_DRAWS:
         raise InputError(f"The limit is {MOST_DRAWS:,} draws, not {draws:,}.")
+
+
+def check_draws(model: MovementModel, draws: int) -> None:
+    """Refuse draws that cannot be made, before any work is done."""
+    check_count(draws)
     if model._fit is None:
         raise InputError(
             "Draws need the covariance of a fit, and this model has no [fit] table. Make the "

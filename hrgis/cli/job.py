@@ -77,8 +77,6 @@ class Job:
 @contextmanager
 def start(context: typer.Context) -> Iterator[Job]:
     """Run a command that has the parameters `out`, `overwrite`, `threads` and `quiet`."""
-    from threadpoolctl import threadpool_limits
-
     given = context.params
     _runtime.set_threads(given["threads"])
     with (
@@ -88,7 +86,7 @@ def start(context: typer.Context) -> Iterator[Job]:
         warnings.simplefilter("always", HrgisWarning)
         job = Job(context, folder, caught)
         job.reads(_named_files(value for name, value in given.items() if name != "out"))
-        with show_progress(given["quiet"]), threadpool_limits(given["threads"]):
+        with show_progress(given["quiet"]), _runtime.serial_blas():
             yield job
         summary = job.summary | {"warnings": job.warnings(), "files": folder.staged()}
         text = json.dumps(_plain(summary), indent=2, ensure_ascii=False, allow_nan=False)

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from hrgis._errors import ConvergenceError, InputError, count
+from hrgis._errors import ConvergenceError, InputError
 from hrgis._runtime import progress, require_memory
-from hrgis.analysis.chain import DISTRIBUTIONS, Run, Settings, run_track
-from hrgis.analysis.uncertainty import MOST_DRAWS
+from hrgis.analysis.chain import Run, Settings, run_track
+from hrgis.analysis.uncertainty import check_count
 from hrgis.cli import fitting
 from hrgis.cli.compare import write_comparison
 from hrgis.cli.draws import write_draws
@@ -21,6 +21,7 @@ from hrgis.export import charts, digests, styles
 from hrgis.export.bundle import Bundle
 from hrgis.export.maps import save
 from hrgis.export.run_report import RunReport
+from hrgis.export.titles import DISTRIBUTIONS
 from hrgis.fitting.plan import Plan
 from hrgis.fitting.population import each_animal, population_table
 from hrgis.telemetry.relocations import Relocations
@@ -40,8 +41,8 @@ def write_runs(
     truth: Mapping[str, float] | None = None,
 ) -> None:
     """Run each animal into its folder. Only simulated data has a `truth`."""
-    if draws and count(draws, "--draws", least=2) > MOST_DRAWS:
-        raise InputError(f"--draws must be at most {MOST_DRAWS:,}, not {draws:,}.")
+    if draws:
+        check_count(draws)
     places = fitting.folders(tracks)
     several = len(places) > 1
     require_memory(

@@ -5,11 +5,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hrgis.analysis.chain import DISTRIBUTIONS, Run
+from hrgis.analysis.chain import Run
 from hrgis.analysis.selection import METHODS
 from hrgis.analysis.validation import MAPS, Validation
 from hrgis.export.maps import distribution_maps, plain
 from hrgis.export.styles import colour
+from hrgis.export.titles import DISTRIBUTIONS
 from hrgis.fitting.result import Fit
 from hrgis.utilization.isopleths import thresholds
 

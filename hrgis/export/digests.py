@@ -5,10 +5,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from hrgis.analysis.chain import DISTRIBUTIONS, Run
+from hrgis.analysis.chain import Run
 from hrgis.analysis.selection import METHODS
 from hrgis.analysis.validation import MAPS, Validation
 from hrgis.export.report import cell_text
+from hrgis.export.titles import DISTRIBUTIONS
 from hrgis.fitting.result import Fit
 from hrgis.utilization.isopleths import level_key
 

@@ -4,3 +4,4 @@ MASTER = "Master equation (Eq. 8)"
 ANALYTIC = "Analytic w² (Eq. 13)"
 AGENTS = "Mesa agents (Eq. 7)"
 PREFERENCE = "Preference w (not space use)"
+DISTRIBUTIONS = {"master": MASTER, "analytic": ANALYTIC, "agents": AGENTS}

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from hrgis._types import Bools, Floats, Ints
 from hrgis.landscape.grid import Grid
@@ -27,9 +26,7 @@ def bandwidth_of(x: Floats, y: Floats, grid: Grid, valid: Bools, rule: float | s
     if rule == "reference":
         return reference_bandwidth(x, y) * grid.unit_m
     if rule == "cv":
-        # Its many small matrix products take several times longer on BLAS's threads.
-        with threadpool_limits(1, "blas"):
-            return cross_validated_bandwidth(x, y, grid=grid, valid=valid) * grid.unit_m
+        return cross_validated_bandwidth(x, y, grid=grid, valid=valid) * grid.unit_m
     return float(rule)
 
 

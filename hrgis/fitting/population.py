@@ -23,7 +23,7 @@ _Out = TypeVar("_Out")
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
+class PopulationFit:
     """What `fit_animals` finds.
 
     Attributes
@@ -46,7 +46,7 @@ class Population:
 
 def fit_animals(
     relocations: Any, layers: Mapping[str, Any], *, scheduler: str | None = None, **options: Any
-) -> Population:
+) -> PopulationFit:
     """Fit each animal on its own, and average their terms.
 
     Parameters
@@ -59,7 +59,7 @@ def fit_animals(
     plan = make_plan(layers, **options)
     tracks = read_relocations(relocations, grid=plan.landscape.grid)
     fits, skipped = fit_each(tracks, plan, scheduler)
-    return Population(fits, population_table(fits), skipped)
+    return PopulationFit(fits, population_table(fits), skipped)
 
 
 def fit_each(

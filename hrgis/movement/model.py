@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -22,7 +21,7 @@ from hrgis.movement import modelfile
 from hrgis.movement.barriers import Barrier, Regions, find_regions
 from hrgis.movement.estimates import FitRecord, shifted
 from hrgis.movement.lengths import Disc, Lengths, Segment
-from hrgis.movement.preference import Centre, has_home, length_factor, log_preference
+from hrgis.movement.preference import Centre, has_home, length_factor, log_preference, preference_of
 from hrgis.movement.steps import Steps
 
 
@@ -104,6 +103,7 @@ class MovementModel:
             )
         self._log_w -= peak
         self._log_w.flags.writeable = False
+        self._w = preference_of(self._log_w)
         self._length_factor = length_factor(landscape, steps)
         self._regions: Regions | None = find_regions(self._barriers, landscape)
         if centre is not None:
@@ -184,12 +184,10 @@ class MovementModel:
         """The grid of every layer and result."""
         return self._landscape.grid
 
-    @cached_property
+    @property
     def preference(self) -> Floats:
-        """w, scaled to peak at 1, with NaN on nodata. It is not a map of space use."""
-        w = np.where(self._landscape.valid, np.exp(self._log_w), np.nan)
-        w.flags.writeable = False
-        return w
+        """A new array of w, scaled to peak at 1, with NaN on nodata. It is not space use."""
+        return np.where(self._landscape.valid, self._w, np.nan)
 
     def layer_values(self, name: str) -> Floats:
         """A layer as aligned on the grid, with NaN on nodata."""

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hrgis._errors import InputError, number, warn
+from hrgis._runtime import by_rows
 from hrgis._types import Floats
 from hrgis.landscape.landscape import Landscape
 from hrgis.landscape.layers import Layer
 from hrgis.movement.steps import Steps
+
+_LEAST_LOG_W = -640.0  # below this, the solver's 1/z would overflow; such cells count as w = 0
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,21 @@ def log_preference(landscape: Landscape, centre: Centre | None) -> Floats:
             "its layer's units."
         )
     return total
+
+
+def preference_of(log_w: Floats) -> Floats:
+    """w from its log, at most 1."""
+    w = np.empty(log_w.shape)
+
+    def fill(rows: slice) -> None:
+        part = log_w[rows]
+        if part.min() < _LEAST_LOG_W:
+            part = np.where(part < _LEAST_LOG_W, -np.inf, part)
+        np.exp(part, out=w[rows])
+
+    by_rows(fill, w.shape)
+    w.flags.writeable = False
+    return w
 
 
 def length_factor(landscape: Landscape, steps: Steps) -> Floats | None:

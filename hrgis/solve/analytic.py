@@ -15,11 +15,7 @@ def analytic_steady_state(model: MovementModel) -> UtilizationDistribution:
     It holds where w changes little over a step. Its ``info`` has ``leaves_out``, and ``gamma``,
     the power of w that short steps would give with the model's turning.
     """
-    log_use = 2 * model._log_w
-    if model._length_factor is not None:
-        log_use -= 2 * np.log(model._length_factor)
-        log_use -= log_use.max()
-    use = np.exp(log_use, out=log_use)
+    use = np.square(model._w if model._length_factor is None else model._w / model._length_factor)
     use /= use.sum()
     use[~model._landscape.valid] = np.nan
     info = limits(model.steps, model._regions is not None)

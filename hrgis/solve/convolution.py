@@ -125,10 +125,9 @@ class Convolver:
         return np.asarray(values[piece.source] * factor)
 
     def _forward(self, values: Floats) -> Complexes:
-        rows = fft.rfft(values, self._shape[1], axis=1, workers=self._workers)
-        return np.asarray(
-            fft.fft(rows, self._shape[0], axis=0, overwrite_x=True, workers=self._workers)
-        )
+        padded, (rows, columns) = np.empty(self._shape), values.shape
+        padded[:rows, :columns], padded[:rows, columns:], padded[rows:] = values, 0.0, 0.0
+        return np.asarray(fft.rfft2(padded, workers=self._workers))
 
     def _inverse(self, spectrum: Complexes, piece: _Piece) -> Floats:
         rows = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=self._workers)[piece.inner[0]]

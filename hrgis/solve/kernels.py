@@ -6,6 +6,7 @@ has a kink. Spikes, sharp edges and far tails all keep their relative accuracy.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from hrgis.movement.lengths import Lengths
 # Gauss nodes between two kinks, by the radius in cells up to which they are used.
 # The error in a cell falls as the fourth power of their number: 1e-7 with 48, and 1e-3 with 5.
 # Errors of both signs cancel over the many cells of a wide kernel.
-_NODES = ((16, 48), (64, 16), (256, 6), (math.inf, 3))
-_FINE_NODES = ((128, 64), (256, 24), (512, 8), (math.inf, 4))
+_NODES = ((0.2, 10), (16, 48), (64, 16), (256, 6), (math.inf, 3))
+_FINE_NODES = ((0.2, 10), (128, 64), (256, 24), (512, 8), (math.inf, 4))
 _FINE_TAIL = 1e-17  # a kernel that reaches this far out does so because a few far cells matter
-_LONGEST_ARC = math.pi / 64
+_LONGEST_ARC = math.pi / 32
+_gauss = cache(np.polynomial.legendre.leggauss)
 
 
 def half_size(radius: float, grid: Grid) -> tuple[int, int]:
@@ -83,7 +85,7 @@ def _rings(
     radii, chances = [], []
     for index, (_, order) in enumerate(tiers):
         chosen = (tier == index) & (masses > 0)
-        nodes, weights = np.polynomial.legendre.leggauss(order)
+        nodes, weights = _gauss(order)
         r = edges[:-1][chosen, None] + np.diff(edges)[chosen, None] * (nodes + 1) / 2
         log_density = np.clip(np.nan_to_num(lengths.log_density(r), nan=0.0), -1e300, 1e300)
         density = weights * np.exp(log_density - log_density.max(axis=1, keepdims=True))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,6 @@ from hrgis.solve.convolution import THREADED_CELLS, Convolver
 from hrgis.solve.kernels import half_size, step_kernels
 from hrgis.utilization.distribution import UtilizationDistribution
 
-LEAST_LOG_W = -640.0  # below this, 1/z would overflow; such cells count as w = 0
 STEADY_TAIL = 1e-9
 _STEADY_LOSS = 1e-7
 # With no closed form, the rare steps between two islands decide how they share the mass.
@@ -33,20 +33,6 @@ class _Channel:
     heading: int
     convolver: Convolver
     totals: Floats
-
-
-def preference_of(log_w: Floats) -> Floats:
-    """w from its log, at most 1."""
-    w = np.empty(log_w.shape)
-
-    def fill(rows: slice) -> None:
-        part = log_w[rows]
-        if part.min() < LEAST_LOG_W:
-            part = np.where(part < LEAST_LOG_W, -np.inf, part)
-        np.exp(part, out=w[rows])
-
-    by_rows(fill, w.shape)
-    return w
 
 
 def longer_tail(lengths: Lengths, kept: float) -> float | None:
@@ -76,13 +62,13 @@ class MasterEquation:
         factor = model._length_factor
         ladder: Floats = np.ones(1)
         if factor is not None:
-            habitat = factor[model._log_w >= LEAST_LOG_W]
+            habitat = factor[model._w > 0]
             ladder = walk.length_ladder(habitat, model._lengths, max(self.grid.cell_m))
         self.lengths = [model._lengths.stretched(float(rung)) for rung in ladder]
         self.radii = [lengths.reach(tail) for lengths in self.lengths]
         self._require_memory(vectors)
 
-        self.w = self.refined(preference_of(model._log_w))
+        self.w = self.refined(model._w)
         self.regions = model._regions and Regions(
             self.refined(model._regions.labels), model._regions.passage
         )
@@ -111,6 +97,12 @@ class MasterEquation:
         squares, kept = np.sum(by_rows(sums, w.shape), axis=0)
         tail = longer_tail(model._lengths, kept / squares)
         return equation if tail is None or tail > first else cls(model, tail, split, vectors)
+
+    @cached_property
+    def gapless(self) -> bool:
+        """Whether every cell is habitat, with somewhere to step to."""
+        w, z = self.w, self.z
+        return all(by_rows(lambda rows: w[rows].min() > 0 and z[rows].min() > 0, w.shape))
 
     def _require_memory(self, vectors: int) -> None:
         headings, rows, columns = self.shape

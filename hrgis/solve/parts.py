@@ -14,6 +14,8 @@ _CORNERS_TOO = np.ones((3, 3), bool)
 
 def find_parts(equation: MasterEquation) -> Ints | None:
     """Each cell's part, from 0; ``None`` if all habitat is one. Other cells get part 0."""
+    if equation.gapless and equation.regions is None:
+        return None
     habitat, regions = equation.w > 0, equation.regions
     # Steps this rare link nothing, unless the kernel had to go further to reach the weight.
     tail = equation.tail if equation.tail < STEADY_TAIL**2 else STEADY_TAIL

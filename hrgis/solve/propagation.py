@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from hrgis._runtime import Advance
+from hrgis._runtime import Advance, serial_blas
 from hrgis._types import Floats
 
 Operator = Callable[[Floats], Floats]
@@ -63,6 +63,7 @@ def _stride(
     return np.asarray(total / total.sum())
 
 
+@serial_blas()
 def propagate(
     apply: Operator, state: Floats, span: float, advance: Advance, *, continuous: bool = False
 ) -> Floats:

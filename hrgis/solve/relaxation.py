@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from hrgis._errors import ConvergenceError
-from hrgis._runtime import Advance, progress
+from hrgis._runtime import Advance, progress, serial_blas
 from hrgis._types import Floats
 from hrgis.movement.model import MovementModel
 from hrgis.solve import walk
@@ -60,6 +60,7 @@ def relaxation_time(model: MovementModel, steady: UtilizationDistribution | None
     return -2 / math.log1p(shrink) if shrink > -1 else 0.0
 
 
+@serial_blas()
 def _slowest_rate(
     equation: MasterEquation, precondition: Preconditioner, steady: Floats, advance: Advance
 ) -> complex:

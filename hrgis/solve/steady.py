@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hrgis._errors import ConvergenceError, InputError, choice, count, number, warn
-from hrgis._runtime import by_rows, progress
+from hrgis._runtime import by_rows, progress, serial_blas
 from hrgis._types import Floats, Ints
 from hrgis.movement.model import MovementModel
 from hrgis.solve import walk
@@ -76,6 +76,7 @@ def steady_state(
     return equation.distribution(state, "master", info | found)
 
 
+@serial_blas()
 def _iterate(
     equation: MasterEquation, parts: Ints | None, method: str, tolerance: float, most: int
 ) -> tuple[Floats, dict[str, Any]]:
@@ -125,7 +126,7 @@ def _check_walls(equation: MasterEquation, state: Floats) -> None:
 def _check_stuck(equation: MasterEquation) -> bool:
     """Whether some habitat has no other within a step of it."""
     w, z = equation.w, equation.z
-    if all(by_rows(lambda rows: z[rows].min() > 0, z.shape)):
+    if equation.gapless:
         return False
     if not (z[w > 0] > 0).any():
         raise InputError(

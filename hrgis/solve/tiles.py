@@ -17,10 +17,9 @@ from hrgis.landscape.landscape import Landscape, find_grid
 from hrgis.landscape.layers import Derived, Layer
 from hrgis.movement.model import used_layers
 from hrgis.movement.modelfile import Parts
-from hrgis.movement.preference import Centre, log_preference
+from hrgis.movement.preference import Centre, log_preference, preference_of
 from hrgis.solve.convolution import Convolver
 from hrgis.solve.kernels import half_size, step_kernels
-from hrgis.solve.master import preference_of
 
 Window = tuple[slice, slice]
 

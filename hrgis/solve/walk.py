@@ -28,7 +28,7 @@ def short_step(model: MovementModel) -> float:
     mean = model._lengths.moment(1)
     if model._length_factor is None:
         return mean
-    use = np.exp(2 * model._log_w) / model._length_factor**2
+    use = (model._w / model._length_factor) ** 2
     return mean * float(np.quantile(model._length_factor, 0.01, weights=use, method="inverted_cdf"))
 
 

@@ -7,14 +7,12 @@ positive, and is as accurate deep in a neighbour's territory as at home.
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import linalg
-from threadpoolctl import threadpool_limits
 
 from hrgis._runtime import thread_map
 from hrgis._types import Floats
@@ -39,11 +37,6 @@ class State(NamedTuple):
 
     phi: Floats
     scent: Floats
-
-
-def serial_blas() -> AbstractContextManager[Any]:
-    """Threads go to the packs. Those of BLAS would only contend with them, and vary round-off."""
-    return cast(AbstractContextManager[Any], threadpool_limits(1, "blas"))
 
 
 def foreign(scent: Floats) -> Floats:

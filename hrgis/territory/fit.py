@@ -16,10 +16,9 @@ import pandas as pd
 from scipy import special
 
 from hrgis._errors import InputError, suggest, warn
-from hrgis._runtime import progress
+from hrgis._runtime import progress, serial_blas
 from hrgis._types import Floats, Ints
 from hrgis.telemetry.relocations import Relocations, read_relocations
-from hrgis.territory.equations import serial_blas
 from hrgis.territory.likelihood import ALPHA, BETA, OVERMARKING, Fixes, Likelihood
 from hrgis.territory.model import TerritoryModel
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -13,11 +12,11 @@ from hrgis._errors import ConvergenceError, InputError, choice, count, warn
 from hrgis._runtime import require_memory, thread_map, threads
 from hrgis._types import Floats, Ints
 from hrgis.agents.population import AGENT_BYTES, Member, Population
+from hrgis.agents.visits import visited
 from hrgis.territory import walk
 from hrgis.territory.model import TerritoryModel
 from hrgis.territory.steady import runaway_message
 from hrgis.territory.territories import Territories, solve_territories
-from hrgis.utilization.distribution import UtilizationDistribution
 
 _NO_VISITS = np.zeros((0, 0, 0), np.int64)
 _THREADED_STEPS = 4000  # fewer are not worth waking the threads for
@@ -64,16 +63,6 @@ class PackMember(Member):
         if not (inside and ground.labels[row, column] == ground.homes[int(self._values[2])]):
             raise InputError(f"{point} is off the ground that pack {self.pack!r} can reach.")
         self._values[:2] = grid._indices(*point)
-
-    @property
-    def pos(self) -> tuple[float, float]:
-        """Mesa's name for `position`."""
-        return self.position
-
-    @pos.setter
-    def pos(self, point: Any) -> None:
-        if point is not None:  # as Mesa sets it for a new agent
-            self.position = point
 
     @property
     def foreign_scent(self) -> float:
@@ -209,7 +198,11 @@ class PackModel(Population):
         seen = [i for i in range(len(model.packs)) if visits[:, :, i].any()]
         if not seen:
             raise InputError("No steps are recorded yet. Call step() or run() first.")
-        use = {model.packs[i]: _visited(visits[:, :, i], model) for i in seen}
+        valid = ~np.isnan(model.prey)
+        use = {
+            model.packs[i]: visited(visits[0, :, i], visits[1, :, i], model.grid, valid)
+            for i in seen
+        }
         marks = self._marks.T.reshape(-1, *model.grid.shape) * self._fade + model.prey * 0
         counts = visits.sum(axis=0)
         turning = model.beta_km * self._terrain.mean[:, None] / 2 * self._fade
@@ -221,17 +214,6 @@ class PackModel(Population):
             )
         info = {"step_mean": self.step_mean, "decay": model.decay}
         return Territories(model, use, {model.packs[i]: marks[i] for i in seen}, info)
-
-
-def _visited(halves: Ints, model: TerritoryModel) -> UtilizationDistribution:
-    """One pack's distribution, from the visits by each half of its walkers."""
-    totals, noise = halves.sum(axis=1), None
-    if totals.all():
-        apart = np.abs(np.diff(halves / totals[:, None], axis=0)).sum()
-        noise = float(apart * np.sqrt(totals / totals.sum()).prod())
-    visits = halves.sum(axis=0).reshape(model.grid.shape) + model.prey * 0
-    info = {"samples": int(totals.sum()), "sampling_noise": noise}
-    return UtilizationDistribution(visits, model.grid, "agents", info)
 
 
 def _places(weights: Floats, rng: np.random.Generator) -> Iterator[Floats]:

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from hrgis._errors import ConvergenceError, warn
-from hrgis._runtime import progress
+from hrgis._runtime import progress, serial_blas
 from hrgis._types import Floats
-from hrgis.territory.equations import Equations, State, foreign, serial_blas
+from hrgis.territory.equations import Equations, State, foreign
 from hrgis.territory.ground import Piece
 from hrgis.territory.model import TerritoryModel
 from hrgis.territory.steady import Effort, UnsettledError, pile_up, steady_state

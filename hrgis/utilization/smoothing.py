@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from hrgis._errors import InputError
+from hrgis._runtime import serial_blas
 from hrgis._types import Bools, Floats
 from hrgis.landscape.grid import Grid
 
@@ -98,6 +99,7 @@ def grid_around(x: Floats, y: Floats, margin: float, cell: float, crs: object = 
     return Grid.from_bounds((west, south, east, north), cell, crs)
 
 
+@serial_blas()
 def cross_validated_bandwidth(
     x: ArrayLike,
     y: ArrayLike,
