@@ -50,7 +50,8 @@ class Bundle:
             return {}
         with progress(f"Outlining {stem}"):
             found = ud.isopleths(self.levels)
-        self.outlines(stem, found, title, visible=visible, tint=tint)
+        # Sampling noise gives the agents' outlines so many specks that they would hide the map.
+        self.outlines(stem, found, title, visible=visible and ud.kind != "agents", tint=tint)
         return dict(zip(map(level_key, found["level"]), found["area_km2"], strict=True))
 
     def outlines(
@@ -88,7 +89,7 @@ class Bundle:
         self, stem: str, values: Floats, grid: Grid, title: str, *, visible: bool = True
     ) -> None:
         """Write a difference of two distributions on the diverging style."""
-        style = styles.change_style(change_scale(values))
+        style = styles.change_style(change_scale(values), grid.cell_km2)
         units = f"change in {MASS}"
         self.raster(stem, values, grid, title, "change", units, style=style, visible=visible)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from itertools import pairwise
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
@@ -44,7 +45,7 @@ def use_style(thresholds: Sequence[float], tint: str | None = None) -> Element:
     bands = dict(zip(map(float, thresholds[::-1]), USE_LEVELS[::-1], strict=True))
     edges = [*sorted(bands), math.inf]
     items = [(edges[0], "#ffffff", 0, f"outside the {bands[edges[0]]:.0%} range")]
-    for low, high in zip(edges, edges[1:], strict=False):
+    for low, high in pairwise(edges):
         depth = (USE_LEVELS.index(bands[low]) + 1) / len(USE_LEVELS)
         shade = tint or to_hex(colormaps[USE_COLOURS](depth - 0.05))
         items.append((high, shade, round(230 * depth) if tint else 255, f"{bands[low]:.0%} range"))
@@ -60,12 +61,18 @@ def ramp_style(low: float, high: float, colours: str = "viridis") -> Element:
     return _shader("INTERPOLATED", items)
 
 
-def change_style(limit: float) -> Element:
-    """Red for loss and blue for gain, in bands that narrow towards a clear middle."""
-    shares = (-0.5, -0.2, -0.05, 0.05, 0.2, 0.5)
+def change_style(limit: float, cell_km2: float | None = None) -> Element:
+    """Red for loss and blue for gain, in bands that narrow towards a clear middle.
+
+    With `cell_km2` the legend is in per cent of the animal's time per km², and not per cell.
+    """
+    # What a small place loses is gained thinly over a wide one, so the bands span a wide range.
+    shares = (-0.5, -0.1, -0.02, 0.02, 0.1, 0.5)
     edges = [share * (limit or 1.0) for share in shares]
-    labels = [f"loss over {-edge:.2g}" for edge in edges[:3]] + ["little change"]
-    labels += [f"gain over {edge:.2g}" for edge in edges[3:]]
+    scale, unit = (100 / cell_km2, "% of time per km²") if cell_km2 else (1.0, "")
+    sizes = [f"{float(f'{edge * scale:.2g}'):g}{unit}" for edge in edges[3:]]
+    labels = [f"loss over {size}" for size in sizes[::-1]] + ["little change"]
+    labels += [f"gain over {size}" for size in sizes]
     shades = [
         to_hex(colormaps[CHANGE_COLOURS](at)) for at in (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
     ]

@@ -22,7 +22,7 @@ from qgis.core import (
     QgsProcessingParameterFolderDestination,
     QgsProcessingParameterString,
 )
-from qgis.PyQt.QtCore import QThread
+from qgis.PyQt.QtCore import QEventLoop, QThread
 
 from . import program, results, sources
 
@@ -40,6 +40,16 @@ def _reported() -> Iterator[None]:
         yield
     except program.Failure as failure:
         raise QgsProcessingException(str(failure)) from None
+
+
+def _on_main_thread() -> bool:
+    return bool(QThread.currentThread() == QgsApplication.instance().thread())
+
+
+def _handle_events() -> None:
+    """qgis_process runs algorithms on the main thread, and learns of Ctrl-C only as an event."""
+    if _on_main_thread():
+        QgsApplication.processEvents(QEventLoop.ExcludeUserInputEvents)
 
 
 class Form:
@@ -156,7 +166,7 @@ class Command(QgsProcessingAlgorithm):
     ) -> dict[str, str]:
         feedback.pushCommandInfo(shlex.join(self._command))
         with _reported():
-            program.run(self._command, self._folder, feedback)
+            program.run(self._command, self._folder, feedback, _handle_events)
         feedback.setProgress(100)
         files = {name: self._folder / file for name, file in self._files().items()}
         found = {name: str(path) for name, path in files.items() if path.is_file()}
@@ -164,7 +174,6 @@ class Command(QgsProcessingAlgorithm):
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, str]:
         # Within a Processing model, older versions of QGIS call this off the main thread.
-        safe = QThread.currentThread() == QgsApplication.instance().thread()
-        if self._load and safe and context.project() is not None:
+        if self._load and _on_main_thread() and context.project() is not None:
             results.load(self._folder, f"hrgis {self.name()}", context.project())
         return {}  # keeps what processAlgorithm returned

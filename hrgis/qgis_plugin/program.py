@@ -8,7 +8,7 @@ import shlex
 import shutil
 import subprocess
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -90,8 +90,16 @@ def names(titles: Iterable[str]) -> list[str]:
     return found
 
 
-def run(command: Sequence[str], folder: Path, feedback: Feedback) -> None:
-    """Run a command into `folder`, relaying what it says. It leaves whole results or none."""
+def run(
+    command: Sequence[str],
+    folder: Path,
+    feedback: Feedback,
+    idle: Callable[[], None] = lambda: None,
+) -> None:
+    """Run a command into `folder`, relaying what it says. It leaves whole results or none.
+
+    `idle` is called whenever it has been silent for a moment.
+    """
     existed, earlier = folder.exists(), set(folder.glob(_PARTIAL))
     try:
         process = subprocess.Popen(
@@ -107,7 +115,7 @@ def run(command: Sequence[str], folder: Path, feedback: Feedback) -> None:
     except OSError as error:
         raise Failure(f"{command[0]} cannot be started ({error.strerror}). {_INSTALL}") from None
     try:
-        errors = _follow(process, feedback)
+        errors = _follow(process, feedback, idle)
     finally:
         _stop(process)
         # A killed hrgis cannot tidy up, and on Windows to stop it is to kill it.
@@ -127,7 +135,9 @@ def run(command: Sequence[str], folder: Path, feedback: Feedback) -> None:
         raise Failure("\n".join([f"hrgis stopped with status {process.returncode}.", *errors]))
 
 
-def _follow(process: subprocess.Popen[str], feedback: Feedback) -> list[str]:
+def _follow(
+    process: subprocess.Popen[str], feedback: Feedback, idle: Callable[[], None]
+) -> list[str]:
     """Relay progress and results until the end or a cancellation. Returns the rest of stderr."""
     lines: SimpleQueue[tuple[bool, str | None]] = SimpleQueue()
 
@@ -146,6 +156,7 @@ def _follow(process: subprocess.Popen[str], feedback: Feedback) -> list[str]:
         try:
             is_error, line = lines.get(timeout=_POLL_SECONDS)
         except Empty:
+            idle()
             continue
         if line is None:
             open_streams -= 1

@@ -1,0 +1,122 @@
+"""The viewer in a real Chromium. `.ci/external` installs one."""
+
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import closing
+from http.client import HTTPConnection
+from io import BytesIO
+from types import SimpleNamespace
+
+import numpy as np
+import psutil
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
+
+from hrgis.export import styles
+
+pytestmark = pytest.mark.browser
+
+PATIENCE_MS = 120_000
+
+
+@pytest.fixture(scope="module")
+def viewer(sample):
+    command = [sys.executable, "-m", "hrgis", "view", sample / "model.toml"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*command, "--port", "0", "--no-browser"], **pipes) as process:
+        try:
+            found = re.search(r"http://127\.0\.0\.1:(\d+)", process.stdout.readline())
+            assert found, process.stderr.read()
+            yield SimpleNamespace(address=found[0], port=int(found[1]), pid=process.pid)
+            process.send_signal(signal.SIGINT)
+            assert (process.communicate(timeout=60)[1], process.returncode) == ("", 0)
+        finally:
+            process.kill()
+
+
+@pytest.fixture
+def page(viewer):
+    """The viewer's page, which may ask for nothing from elsewhere and meet no error."""
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    assert program, "Chromium is not on PATH. Run .ci/external."
+    faults = []
+
+    def gate(route):
+        if route.request.url.startswith(f"{viewer.address}/"):
+            route.continue_()
+        else:
+            faults.append(route.request.url)
+            route.abort()
+
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program, args=["--disable-quic"])
+        tab = browser.new_page(viewport={"width": 1500, "height": 1000})
+        tab.set_default_timeout(PATIENCE_MS)
+        tab.route("**/*", gate)
+        tab.on("pageerror", lambda error: faults.append(str(error)))
+        tab.on("response", lambda it: it.status < 400 or faults.append((it.status, it.url)))
+        tab.goto(viewer.address)
+        tab.get_by_text("Press ▶ or Step.").wait_for()
+        yield tab
+        browser.close()
+    assert not faults
+
+
+def picture(page, name):
+    """What is on the screen, as RGB."""
+    return imread(BytesIO(page.locator(f"img.hrgis-{name}").screenshot()))[..., :3]
+
+
+def dots(page):
+    return np.abs(picture(page, "animals") - to_rgb(styles.colour(0))).max(axis=2) < 0.1
+
+
+def figures(page):
+    """(steps, L1, noise)"""
+    found = re.findall(r"(?<!L)\d[\d,.]*", page.locator(".hrgis-status").inner_text())
+    return [float(text.replace(",", "")) for text in found]
+
+
+def press(page, button, then):
+    page.get_by_role("button", name=button, exact=True).click()
+    page.get_by_text(then).wait_for()
+
+
+def test_animals_step_and_their_map_converges(page, tmp_path):
+    def unlikeness():
+        below_title = np.s_[40:340, :500]
+        return np.abs(picture(page, "visited")[below_title] - solved[below_title]).mean()
+
+    solved, before = picture(page, "solved"), dots(page)
+    press(page, "Step", "After 5 steps")
+    first, after, unlike = figures(page), dots(page), unlikeness()
+    assert before.sum() > 1000 and after.sum() > 1000  # 400 dots of several pixels
+    assert (before & after).sum() < before.sum() / 2
+    press(page, "▶", re.compile(r"After \d{3} steps"))
+    page.get_by_role("button", name="❚❚").click()
+    page.screenshot(path=tmp_path / "viewer.png")
+    assert figures(page)[1] < first[1] / 2  # with this seed, 1.44 falls to 0.63 by step 100
+    assert unlikeness() < unlike * 2 / 3
+
+
+def test_reset_starts_the_same_animals_again(page):
+    press(page, "Step", "After 5 steps")
+    first = figures(page)
+    press(page, "Reset", "Press ▶ or Step.")
+    press(page, "Step", "After 5 steps")
+    assert figures(page) == first
+
+
+def test_it_is_on_loopback_and_answers_only_to_its_own_name(viewer, page):
+    sockets = psutil.Process(viewer.pid).net_connections()
+    assert {end.ip for it in sockets for end in (it.laddr, it.raddr) if end} == {"127.0.0.1"}
+    for headers, status in (({}, 200), ({"Host": "elsewhere.invalid"}, 403)):
+        with closing(HTTPConnection("127.0.0.1", viewer.port)) as connection:
+            connection.request("GET", "/", headers=headers)
+            assert connection.getresponse().status == status

@@ -1,0 +1,291 @@
+"""Projects, styles and the Processing provider in a real QGIS. `.ci/external` installs one."""
+
+import json
+import re
+import shutil
+import signal
+import subprocess
+import time
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+import rasterio
+import shapely
+from real_qgis import Qgis
+
+from hrgis.cli.main import main
+
+pytestmark = pytest.mark.qgis
+
+# (west, south, east, north), on the edges of the cells of `model`.
+BOXES = [
+    (500_060, 4_999_820, 500_180, 4_999_940),
+    (500_300, 4_999_610, 500_450, 4_999_700),
+    (500_600, 4_999_820, 500_690, 4_999_970),
+]
+
+
+def hrgis(*arguments):
+    with pytest.raises(SystemExit) as stop:
+        main([*map(str, arguments), "--quiet"])
+    assert not stop.value.code
+
+
+def read(path):
+    with rasterio.open(path) as file:
+        return file.read(1)
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text("utf-8"))
+
+
+@pytest.fixture(scope="module")
+def qgis(tmp_path_factory):
+    """QGIS with the plugin installed from its zip."""
+    found = Qgis(tmp_path_factory.mktemp("qgis"))
+    found.install_plugin()
+    return found
+
+
+@pytest.fixture
+def model(tmp_path, raster):
+    """Even habitat of 16 by 26 cells."""
+    raster("w.tif", np.ones((16, 26), "float32"))
+    text = 'format = 1\n[layers.w]\npath = "w.tif"\ndirect = true\n'
+    (tmp_path / "m.toml").write_text(text + '[steps]\nkind = "gaussian"\nsigma = 60.0\n')
+    return tmp_path / "m.toml"
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory, sample):
+    """What each command that writes a project makes of the sample, moved to another folder."""
+    made = tmp_path_factory.mktemp("results") / "made"
+    made.mkdir()
+    fixes = pd.read_csv(sample / "relocations.csv").head(600)
+    fixes.assign(id=np.repeat(["O'Neil <&>", "Zoë"], 300)).to_csv(made / "two.csv", index=False)
+    model, two = sample / "model.toml", ("--relocations", made / "two.csv")
+    cover = ("--categorical", f"cover={sample / 'cover.tif'}")
+    release = ("--start", "504300,4797600", "--steps", 5)
+    cut = ("--set", "cover=1", "--within", sample / "clearcut.geojson")
+    quick = ("--home", "centre", "--no-turning", "--cell", 120, "--agents", 200, "--steps", 200)
+    commands = {
+        "solve": ("solve", model, *release, "--equation", "diffusion"),
+        "tiled": ("solve", model, "--tiled"),
+        "simulate": ("simulate", model, "--agents", 300, "--tracks", 2, "--seed", 1),
+        "compare": ("compare", made / "solve/ud_master.tif", made / "simulate/ud_agents.tif", *two),
+        "homerange": ("homerange", *two, "--method", "kde"),
+        "mcp": ("homerange", *two, "--method", "mcp"),
+        "run": ("run", *two, *cover, *quick, "--draws", 4, "--seed", 1),
+        "scenario": ("scenario", model, *cut, "--zones", sample / "clearcut.geojson"),
+        "territory": ("territory", sample / "territory.toml", "--remove", "west"),
+    }
+    for name, command in commands.items():
+        hrgis(*command, "--out", made / name)
+        hrgis(*command, "--out", made / f"{name}_shp", "--vector-format", "shp")
+    return shutil.move(made, made.with_name("moved & renamed é"))
+
+
+def check_layer(layer):
+    """It is valid, has one of hrgis's styles, and draws in it."""
+    assert layer["valid"], layer
+    assert layer["drawn"], f"{layer['source']} draws nothing"
+    if "features" in layer:
+        assert layer["features"] and not layer["unstyled"], layer["source"]
+        # Lines and dots are blended at their edges, but some pixel comes near each pure colour.
+        assert layer["renderer"] == "categorizedSymbol" or any(
+            shade in layer["drawn"] for shade in ("#222222", "#d55e00")
+        ), layer["source"]
+    else:
+        assert layer["renderer"] in ("singlebandpseudocolor", "paletted"), layer["source"]
+        labels = [label for label, _ in layer["legend"]]
+        assert all(labels) and len(set(labels)) == len(labels), (layer["source"], labels)
+
+
+def test_every_project_opens_styled_after_a_move(qgis, results):
+    assert all(any(it.glob("project.qgs")) for it in results.iterdir() if it.is_dir())
+    found = qgis.script("looks.py", "projects", *sorted(results.rglob("project.qgs")))
+    assert len(found) == 22  # nine commands and run's two animals, in two formats
+    for path, project in found.items():
+        assert project["crs"], path
+        assert any(layer["visible"] for layer in project["layers"]), path
+        for layer in project["layers"]:
+            check_layer(layer)
+            assert layer["source"].startswith(str(results))
+            if layer["name"].startswith("Isopleths"):
+                assert layer["features"] == 2, layer["source"]
+                assert not (layer["visible"] and "Mesa agents" in layer["name"])
+
+
+def test_colours_mean_what_the_legend_says(qgis, results):
+    (use,) = qgis.script("looks.py", "alone", results / "solve/ud_master.tif")
+    areas = summary(results / "solve")["master"]["area_km2"]
+    shades = dict(use["legend"])
+
+    def pixels(*levels):
+        return sum(use["drawn"][shades[f"{level}% range"]] for level in levels)
+
+    # The picture resamples the raster, which moves a band's edge by up to a pixel.
+    drawn = pixels(10, 30, 50) / pixels(10, 30, 50, 70, 85, 95)
+    assert drawn == pytest.approx(areas["0.5"] / areas["0.95"], rel=0.03)
+
+
+def test_the_change_map_is_red_for_loss_and_its_legend_is_in_true_units(qgis, results):
+    path = results / "scenario/ud_change.tif"
+    (layer,) = qgis.script("looks.py", "alone", path)
+    density = 100 * read(path) / 0.04**2  # the sample's cells are 40 m
+    label, shade = layer["legend"][0]
+    edge = float(re.fullmatch(r"loss over (.+)% of time per km²", label)[1])
+    assert int(shade[1:3], 16) > 2 * int(shade[5:], 16)
+    # The picture is 300 pixels across 200 cells. The label has two digits, and few cells are red.
+    assert layer["drawn"][shade] / 1.5**2 == pytest.approx((density < -edge).sum(), rel=0.1)
+
+
+def test_files_opened_alone_are_styled(qgis, results):
+    sources = [*results.glob("*_shp/*.tif"), *results.glob("*_shp/*.shp")]
+    for path in results.glob("*/*.gpkg"):
+        listed = gpd.list_layers(path).dropna()
+        sources += [f"{path}|layername={name}" for name in listed["name"]]
+    assert len(sources) > 50
+    for layer in qgis.script("looks.py", "alone", *sources):
+        check_layer(layer)
+
+
+def test_all_five_algorithms_through_qgis_process(qgis, sample, tmp_path):
+    def run(name, **values):
+        out = tmp_path / f"{name} é"
+        printed = qgis.call(*qgis.command(name, OUTPUT=out, **values)).stdout
+        assert f"Results are in {out}" in printed
+        return out
+
+    fixes, cover = sample / "relocations.shp", sample / "cover.tif"
+    fitted = run(
+        "run", RELOCATIONS=fixes, LAYERS=sample / "elevation.tif", CATEGORICAL=cover, HOME=2,
+        TURNING="false", CELL=80, SEED=1, EXTRA="--agents 200 --steps 100",
+    )  # fmt: skip
+    terms = summary(fitted)["coefficients"]
+    assert set(terms) == {"elevation", "cover=2", "cover=3", "centre"}
+    model = fitted / "model.toml"
+
+    solved = run("solve", MODEL=model, START="504300,4797600", STEPS=3, DRAWS=3, SEED=2)
+    np.testing.assert_array_equal(read(solved / "ud_master.tif"), read(fitted / "ud_master.tif"))
+    assert summary(solved)["transient"]["steps"] == 3
+
+    simulated = run("simulate", MODEL=model, AGENTS=50, STEPS=40, BURN_IN=2, SEED=0, TRACKS=1)
+    assert (summary(simulated)["agents"]["samples"], summary(simulated)["seed"]) == (2000, 0)
+
+    uds = [solved / "ud_master.tif", fitted / "ud_master.tif"]
+    compared = summary(run("compare", UDS=uds, RELOCATIONS=fixes, CATEGORICAL=cover))
+    assert list(compared["uds"]) == ["ud_master", "ud_master_2"]
+    assert compared["fixes"] == len(gpd.read_file(fixes))
+
+    cut, road = sample / "clearcut.geojson", sample / "road.geojson"
+    changed = run(
+        "scenario", MODEL=model, LAYER="cover", VALUE=1, WITHIN=cut, BUFFER=50, BARRIER=road,
+        PERMEABILITY=0.25, ZONES=cut, ZONE_FIELD="name", REPLACE="elevation",
+        REPLACEMENT=sample / "elevation.tif",
+    )  # fmt: skip
+    hrgis(
+        "scenario", model, "--set", "cover=1", "--within", cut, "--buffer", 50, "--barrier", road,
+        "--permeability", 0.25, "--replace", f"elevation={sample / 'elevation.tif'}",
+        "--out", tmp_path / "typed",
+    )  # fmt: skip
+    typed = read(tmp_path / "typed/ud_change.tif")
+    np.testing.assert_array_equal(read(changed / "ud_change.tif"), typed)
+    assert "simulated clearcut" in (changed / "zones.csv").read_text("utf-8")
+
+
+def test_hrgis_gets_the_shapes_that_qgis_shows(qgis, model, tmp_path):
+    package = tmp_path / "my shapes.gpkg"
+    boxes = gpd.GeoDataFrame(geometry=shapely.box(*np.transpose(BOXES)), crs=32632)
+    boxes[2:].to_file(package, layer="another")
+    boxes[:2].assign(name=["first", "second"]).to_file(package, layer="cuts")
+    runs = qgis.script(
+        "desktop.py", "shapes", qgis.plugins, model, package, json.dumps(BOXES), tmp_path
+    )
+    expected = {
+        "whole": [0, 1], "filtered": [1], "selected": [0], "edited": [0, 1, 2], "memory": [2],
+        "other_crs": [0, 1],
+    }  # fmt: skip
+    for name, wanted in expected.items():
+        assert runs[name]["ok"], runs[name]["errors"]
+        change = read(tmp_path / name / "ud_change.tif")
+        middles = [
+            (int((5e6 - it.y) // 30), int((it.x - 5e5) // 30)) for it in boxes.geometry.centroid
+        ]
+        assert [index for index, cell in enumerate(middles) if change[cell] > 0] == wanted, name
+    within = {name: run["summary"]["options"]["within"][0] for name, run in runs.items()}
+    assert within["whole"] == f"{package}|layername=cuts"
+    assert str(package) not in within["other_crs"]
+
+
+def test_nodata_set_in_qgis_and_times_from_a_table_survive(qgis, raster, tmp_path):
+    values = np.ones((10, 10), "float32")
+    values[:, :4] = 7
+    times = pd.date_range("2024-03-10T05:00Z", periods=8, freq="h")  # across Denver's clock change
+    table = {"timestamp": times.strftime("%Y-%m-%dT%H:%M:%SZ"), "fid": 1, "y": 4_999_900}
+    pd.DataFrame(table | {"x": 500_200 + np.arange(8)}).to_csv(tmp_path / "f.csv", index=False)
+    out = tmp_path / "out"
+    found = qgis.script(
+        "desktop.py", "overrides", qgis.plugins, raster("u.tif", values), tmp_path / "f.csv", out
+    )
+    assert found["ok"], found["errors"]
+    np.testing.assert_array_equal(np.isnan(read(out / "use_1.tif")), values == 7)
+    assert list(gpd.read_file(out / "relocations.gpkg", layer="relocations").timestamp) == [*times]
+
+
+def test_results_are_loaded_styled_with_progress_and_warnings(qgis, model, tmp_path):
+    found = qgis.script("desktop.py", "loading", qgis.plugins, model, tmp_path)
+    first, refused, again, _ = found["runs"]
+    assert [it["ok"] for it in found["runs"]] == [True, False, True, True]
+    assert "already holds files" in refused["errors"][0]
+    assert again["outputs"]["UD"] == str(tmp_path / "a/ud_master.tif")
+    assert "Writing ud_master.tif" in first["stages"] and first["percents"][-1] == 100
+    assert first["warnings"] == [f"Warning: {it}" for it in first["summary"]["warnings"]] != []
+    ((title, layers),) = found["groups"]
+    (own,) = qgis.script("looks.py", "projects", tmp_path / "a/project.qgs").values()
+    assert title == "hrgis solve"
+    for key in ("name", "visible", "legend", "source"):
+        assert [it[key] for it in layers] == [it[key] for it in own["layers"]]
+    for layer in layers:
+        check_layer(layer)
+
+
+def test_cancelling_on_the_desktop_leaves_nothing(qgis, model, tmp_path):
+    found = qgis.script("desktop.py", "cancelling", qgis.plugins, model, tmp_path / "out")
+    assert (found["ok"], found["errors"], found["layers"]) == (False, ["Cancelled."], 0)
+    assert not (tmp_path / "out").exists()
+
+
+def test_interrupting_qgis_process_keeps_earlier_results(qgis, model, tmp_path):
+    out = tmp_path / "out"
+    hrgis("solve", model, "--out", out)
+    before = {path: path.read_bytes() for path in out.iterdir()}
+    command = qgis.command("simulate", MODEL=model, STEPS=10**9, OVERWRITE="true", OUTPUT=out)
+    with subprocess.Popen(command, env=qgis.environment, stdout=subprocess.PIPE, text=True) as job:
+        while not any(out.glob(".hrgis-partial-*")):
+            assert job.poll() is None
+            time.sleep(0.1)
+        started = psutil.Process(job.pid).children()
+        job.send_signal(signal.SIGINT)
+        left = psutil.wait_procs(started, timeout=60)[1]
+        for process in left:
+            process.kill()
+        job.communicate()
+    assert started and not left
+    assert {path: path.read_bytes() for path in out.iterdir()} == before
+
+
+def test_refusals_reach_the_user(qgis, model, tmp_path):
+    out = tmp_path / "out"
+    found = qgis.script("desktop.py", "refusals", qgis.plugins, model, out)
+    assert "Fill in 'New value' and 'Within'" in found["half"]["errors"][0]
+    assert "pip install FOLDER" in found["missing"]["errors"][0]
+    assert not found["left"]
+    model.write_text(model.read_text().replace("gaussian", "gausian"))
+    done = qgis.call(*qgis.command("solve", MODEL=model, OUTPUT=out), status=1)
+    assert "Did you mean 'gaussian'?" in done.stderr and "Traceback" not in done.stderr
+    assert not out.exists()
