@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from hrgis import _runtime
-from hrgis._errors import InputError, count
+from hrgis._errors import HrgisWarning, InputError, count
 from hrgis.cli import options
 from hrgis.cli.display import show_progress
 
@@ -47,7 +47,8 @@ def command(
 
         def ready(address: str) -> None:
             if not quiet:
-                for sentence in dict.fromkeys(str(it.message) for it in caught):
+                ours = (it for it in caught if issubclass(it.category, HrgisWarning))
+                for sentence in dict.fromkeys(str(it.message) for it in ours):
                     typer.echo(f"Warning: {sentence}", err=True)
                 typer.echo(f"The viewer is at {address} on this computer only. Ctrl-C stops it.")
             if browser:

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
@@ -48,6 +49,7 @@ def is_own(headers: dict[bytes, bytes], port: int) -> bool:
 def serve(scene: Scene, listener: socket.socket, ready: Callable[[str], None]) -> None:
     """Serve until interrupted. `ready` is given the address once the page can be asked for."""
     os.environ.update(SETTINGS)
+    warnings.filterwarnings("ignore", "Cookies with samesite")  # advice for embedded pages
     shown[:] = [scene]
     import uvicorn
     from starlette.responses import PlainTextResponse
