@@ -50,7 +50,7 @@ def profile(grid: Grid) -> dict[str, Any]:
 def describe(file: Any, kind: str, units: str) -> None:
     """Say in an open raster what it is, for whoever finds it later."""
     file.update_tags(HRGIS_KIND=kind, HRGIS_UNITS=units, HRGIS_VERSION=__version__)
-    file.set_band_description(1, f"{kind}: {units}")
+    file.set_band_description(1, units)
 
 
 @contextmanager

@@ -24,7 +24,7 @@ def _variances(kernel: Floats) -> Floats:
     """A kernel's variance (down, across), in cells."""
     sums = kernel.sum(axis=1), kernel.sum(axis=0)
     spread = [total @ (np.arange(len(total)) - len(total) // 2) ** 2 for total in sums]
-    return np.asarray(spread) / max(float(kernel.sum()), 1e-300)
+    return np.asarray(np.divide(spread, max(kernel.sum(), 1e-300)))
 
 
 def _interpolation(cells: int, width: float) -> sparse.csr_array:

@@ -165,7 +165,7 @@ def test_run_in_python_equals_the_command(cli, files, track, tmp_path):
         (["fit"], "at least one layer"),
         (["selection"], "one layer of classes"),
         (["validate", "LAYERS", "--folds", 1], "--folds must be"),
-        (["run", "LAYERS", "--draws", 1], "--draws must be"),
+        (["run", "LAYERS", "--draws", 1], "number of draws must be"),
         (["run", "LAYERS", "--home", "best"], "Unknown home term"),
         (["fit", "LAYERS", "--home", "familiar", "--bandwidth", "0,5"], "--bandwidth takes"),
         (["fit", "LAYERS", "--cell", 0], "--cell must be"),
