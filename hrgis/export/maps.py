@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.colors import FuncNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -164,7 +164,7 @@ def change_maps(
     """Before, after and their difference, with the `edited` cells outlined."""
     grid, levels = before.grid, list(levels)
     figure, axes = panels(3, grid)
-    figure.set_figheight(figure.get_figheight() + 0.6)
+    figure.set_figheight(figure.get_figheight() + 1.1)
     scale = _density_scale([before, after])
     for ax, title, ud in zip(axes, ("Before", "After"), (before, after), strict=False):
         image = _draw_use(ax, ud, scale)
@@ -174,7 +174,11 @@ def change_maps(
     figure.colorbar(image, ax=axes[:2], label=_DENSITY, aspect=40, **bar)
     change = difference(before.values, after.values) / grid.cell_km2
     limit = change_scale(change) or 1.0
-    image = draw_raster(axes[2], change, grid, styles.CHANGE_COLOURS, Normalize(-limit, limit))
+    # Loss is often concentrated and gain spread thin, which a linear scale would not show.
+    stretch = FuncNorm(
+        (lambda v: np.sign(v) * np.abs(v) ** 0.5, lambda v: v * np.abs(v)), -limit, limit
+    )
+    image = draw_raster(axes[2], change, grid, styles.CHANGE_COLOURS, stretch)
     if edited is not None and 0 < edited.mean() < 1 and min(grid.shape) > 1:
         west, south, east, north = grid.bounds
         axes[2].contour(
@@ -182,5 +186,12 @@ def change_maps(
             extent=(west, east, south, north),
         )  # fmt: skip
     axes[2].set_title("Change: red is loss, blue is gain", fontsize=10)
-    figure.colorbar(image, ax=axes[2], label=f"change in {_DENSITY}", extend="both", **bar)
+    figure.colorbar(
+        image,
+        ax=axes[2],
+        label=f"change in {_DENSITY}",
+        extend="both",
+        ticks=MaxNLocator(3, symmetric=True),
+        **bar,
+    )
     return figure
