@@ -199,3 +199,17 @@ def test_help_imports_nothing_heavy():
     assert "solve" in run.stdout
     assert "typer" in imported
     assert not imported & {"numpy", "pandas", "rich", "mesa", "matplotlib"}
+
+
+@pytest.mark.parametrize("form", ["gpkg", "shp"])
+def test_folders_named_like_urls(cli, model, tmp_path, form):
+    size = "--agents", 4, "--steps", 9, "--tracks", 2, "--vector-format", form
+    out = cli("simulate", model, *size, out=tmp_path / "Deer! a;b" / "o").out
+    tracks = out / ("tracks.gpkg" if form == "gpkg" else "tracks_points.shp")
+    assert cli("compare", out / "ud_agents.tif", "--relocations", tracks).summary["fixes"] == 20
+
+
+def test_solve_warns_of_use_far_from_every_fix(cli, tmp_path):
+    layers = {"f": hrgis.Layer(np.log(0.01 + np.eye(9)), beta=0.1, familiar=True)}
+    model = ref.mapped(layers, hrgis.Steps("disc", radius=150)).save(tmp_path / "m.toml")
+    assert any("far from every fix" in it for it in cli("solve", model).summary["warnings"])

@@ -224,3 +224,24 @@ def test_a_barrier_that_divides_nothing_says_so():
         ref.mapped(
             {"w": Layer(VALUES, direct=True)}, STEPS, barriers={"stub": hrgis.Barrier(stub, 0)}
         )
+
+
+def test_features_and_classes_that_are_not_there_are_named(tmp_path, raster):
+    gpd.GeoSeries([shapely.box(9, 45, 10, 46)], crs=32632).to_file(tmp_path / "degrees.gpkg")
+    for source, message in (
+        (tmp_path / "degrees.gpkg", "same in every cell"),
+        (Derived("distance", to=tmp_path / "degrees.gpkg"), "km from the raster"),
+        (Derived("share", "w", classes=[2, 77], radius=50), "names class 77"),
+    ):
+        layers = {"w": Layer(raster("w.tif", VALUES), direct=True), "b": Layer(source, beta=1e-4)}
+        with pytest.warns(hrgis.HrgisWarning, match=message):
+            MovementModel(layers, STEPS)
+
+
+def test_degrees_labelled_as_metres_are_refused(raster):
+    with pytest.raises(InputError, match="look like degrees"):
+        direct(raster("d.tif", VALUES, (0.001, 0.001), (9, 45)))
+
+
+def test_a_utm_zone_stretched_past_its_edge_is_kept(raster):
+    assert direct(raster("wide.tif", VALUES, corner=(0, 1000))).grid.crs.to_epsg() == 32632

@@ -80,7 +80,7 @@ def test_warnings_for_extrapolation_and_the_familiar_term():
     [
         (Edit("covr", 1, shapes(CUT)), "Did you mean 'cover'"),
         (Edit("cover", 7, shapes(CUT)), "class 7"),
-        (Edit("cover", "oak", shapes(CUT)), "are numbers"),
+        (Edit("cover", "oak", shapes(CUT)), "no weight for class oak"),
         (Edit("cover", 1, shapes(ROAD)), "--buffer"),
         (Edit("cover", 1, shapes(CUT).set_crs(None, allow_override=True)), "no CRS"),
     ],
@@ -146,3 +146,27 @@ def test_the_command(cli, tmp_path):
     )
     solved = cli("solve", model, "--draws", 10, "--seed", 1).summary["uncertainty"]["area_km2"]
     assert solved["0.5"]["lower"] == pytest.approx(run.summary["areas"]["0.5"]["before_lower"])
+
+
+def test_a_class_that_the_fit_could_not_estimate_is_flagged(tmp_path):
+    model = build()
+    model._fit = FitRecord(["height"], [[0.01]], unsettled={"cover=3": "no data"})
+    model = MovementModel.load(model.save(tmp_path / "model.toml"))
+    with pytest.warns(hrgis.HrgisWarning, match=r"adds class 3 \(no data\).*stand-in"):
+        scenario(model, Edit("cover", 3, shapes(CUT).geometry))
+
+
+def test_replacing_a_file_with_its_copy_changes_nothing(raster):
+    bands = np.stack([COVER, np.where(np.isnan(HEIGHT), 255, 3 - COVER)]).astype("uint8")
+    layer = Layer(raster("a.tif", bands), direct=True, band=2, nodata=255)
+    model = MovementModel({"w": layer}, Steps("exponential", mean=90))
+    assert not np.nan_to_num(scenario(model, replace={"w": raster("b.tif", bands)}).change).any()
+
+
+def test_zones_that_meet_on_cell_centres_share_no_cell():
+    edges = (
+        [(499_000, 500_110), (500_110, 501_000)],
+        [(4_999_000, 4_999_715), (4_999_715, 5_001_000)],
+    )
+    boxes = [shapely.box(x[0], y[0], x[1], y[1]) for x in edges[0] for y in edges[1]]
+    assert scenario(build(), zones=shapes(*boxes)).zones.before.sum() == pytest.approx(1)

@@ -18,7 +18,7 @@ from hrgis.agents.population import AGENT_BYTES, Population
 from hrgis.agents.starts import Starts
 from hrgis.agents.tracks import TrackLog, check_points
 from hrgis.agents.visits import visited
-from hrgis.movement.model import MovementModel
+from hrgis.movement.model import MovementModel, as_model
 from hrgis.utilization.distribution import UtilizationDistribution
 
 if TYPE_CHECKING:
@@ -72,6 +72,7 @@ class HomeRangeModel(Population):
         animal: type[Animal] = Animal,
         tracks: int = 0,
     ) -> None:
+        model = as_model(model)
         agents = count(agents, "The number of agents")
         if count(tracks, "The number of tracks") > agents:
             raise InputError(f"There are {agents} agents, so {tracks} cannot be tracked.")

@@ -7,16 +7,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from hrgis._errors import collected_warnings, count, warn
 from hrgis._runtime import progress
 from hrgis.agents.world import HomeRangeModel
 from hrgis.analysis.comparison import Comparison, compare
+from hrgis.analysis.extrapolation import check_ground
 from hrgis.analysis.folds import Folds, check_folds
 from hrgis.analysis.validation import Validation, home_scores, validate_folds
 from hrgis.fitting.animal import fit_aloud, one_animal
-from hrgis.fitting.home import UNFAMILIAR
 from hrgis.fitting.plan import Plan, make_plan
 from hrgis.fitting.result import Fit
 from hrgis.movement.model import MovementModel
@@ -29,8 +27,6 @@ from hrgis.utilization.isopleths import LEVELS, check_levels, thresholds
 AGENTS = 5000
 _VISITS = 30  # wanted in a cell on the 95% isopleth
 _FEWEST_STEPS, _MOST_SAMPLES = 200, 4e7
-_STRAYING = 0.05  # the share of use on unfamiliar ground, above which to warn
-_BEYOND = 0.25  # the share of use on ground unlike any seen, above which to warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +130,7 @@ def run_track(plan: Plan, settings: Settings, track: Relocations) -> Run:
     validation = validate_folds(folds, plan, settings.levels)
     model = fit.model
     master = steady_state(model)
-    _check_ground(model, master)
+    check_ground(model, master)
     uds = {
         "master": master,
         "analytic": analytic_steady_state(model),
@@ -157,23 +153,3 @@ def _simulate(
     found = world.utilization()
     found.info.update(agents=settings.agents, steps=steps)
     return found
-
-
-def _check_ground(model: MovementModel, master: UtilizationDistribution) -> None:
-    """Warn if the map rests on ground or values that no fix had."""
-    if "familiar" in model.layers:
-        share = np.nansum(master.values[model.layer_values("familiar") < math.log(2 * UNFAMILIAR)])
-        if share > _STRAYING:
-            warn(
-                f"{share:.0%} of the predicted use is spread over ground far from every fix. That "
-                "share grows with the raster, and so do the outer isopleths: trust the inner "
-                "ones, or clip the raster to the ground that the animal could use."
-            )
-    for name, (low, high) in (model._fit.ranges if model._fit else {}).items():
-        values = model.layer_values(name)
-        share = np.nansum(master.values[(values < low) | (values > high)])
-        if share > _BEYOND and model.layers[name].beta:
-            warn(
-                f"{share:.0%} of the predicted use lies where {name!r} is outside the range of the "
-                f"fixes, {low:.4g} to {high:.4g}. There the model extrapolates."
-            )

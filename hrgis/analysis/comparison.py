@@ -50,7 +50,7 @@ class Comparison:
 
 
 def compare(
-    uds: Mapping[str, UtilizationDistribution],
+    uds: Mapping[str, Any],
     relocations: Any = None,
     *,
     levels: Iterable[float] = LEVELS,
@@ -61,7 +61,7 @@ def compare(
     Parameters
     ----------
     uds
-        The distributions by name. They may lie on different grids.
+        The distributions, or their rasters, by name. They may lie on different grids.
     relocations
         Anything that `read_relocations` takes or returns.
     levels
@@ -71,6 +71,8 @@ def compare(
     """
     if not isinstance(uds, Mapping) or not uds:
         raise InputError('Give the distributions by name, as {"master": ud}.')
+    read = UtilizationDistribution.from_geotiff
+    uds = {n: it if isinstance(it, UtilizationDistribution) else read(it) for n, it in uds.items()}
     levels = check_levels(levels)
     first = next(iter(uds.values())).grid
     fixes = None

@@ -12,6 +12,7 @@ import shapely
 
 from hrgis._errors import InputError, choice, number, warn
 from hrgis._types import Bools
+from hrgis.analysis.extrapolation import unsettled_classes
 from hrgis.landscape.landscape import Landscape, naming
 from hrgis.landscape.layers import Derived, Layer, class_label
 from hrgis.landscape.shapes import cells_under, simple_parts
@@ -79,9 +80,11 @@ def _with_source(layer: Layer, source: Any) -> Layer:
     new = source if isinstance(source, Layer) else Layer(source)
     if is_file and new._is_polygons and isinstance(layer.source, Derived) and layer.source.to:
         return replace(layer, source=replace(layer.source, to=new.source))
-    reading = {key: getattr(new, key) for key in _READING}
-    if new._is_polygons and new.field is None:
-        reading |= {"field": layer.field, "fill": layer.fill}
+    # A file like the old one is read like the old one, unless it comes with its own settings.
+    keys = ("band", "nodata") * new._is_raster + ("field", "fill") * new._is_polygons
+    reading: dict[str, Any] = dict.fromkeys(_READING)
+    for key in keys:
+        reading[key] = getattr(layer if getattr(new, key) is None else new, key)
     return replace(layer, source=new.source, **reading)
 
 
@@ -96,20 +99,35 @@ def _apply(edit: Edit, landscape: Landscape) -> Landscape:
                 f"A buffer of {edit.buffer:g} m is under half a cell ({max(grid.cell_m):g} m), so "
                 f"the edit to {name!r} reaches only some of the cells along its lines."
             )
+    elif edit.buffer:
+        warn(
+            f"The polygons for {name} = {edit.value} are widened by the buffer, {edit.buffer:g} m."
+        )
     if edit.buffer:
         shapes = shapely.buffer(shapes, edit.buffer / grid.unit_m, quad_segs=16)
     values = landscape.values[name]
-    cells = cells_under(shapes, grid) & ~np.isnan(values)
+    under = cells_under(shapes, grid)
+    cells = under & ~np.isnan(values)
+    label = NODATA if str(edit.value).lower() == NODATA else class_label(edit.value)
+    if cells.any() and label != NODATA and (skipped := np.count_nonzero(under & ~cells)):
+        warn(
+            f"{skipped:,} of the {under.sum():,} cells in the shapes for {name} = {edit.value} are "
+            "nodata, and stay so. To make habitat there, use --replace."
+        )
     if not cells.any():
         warn(
             f"The shapes for {name} = {edit.value} hold the centre of no cell with data, so that "
             "edit changes nothing. Check where they lie, and their CRS."
         )
         return landscape
-    label = class_label(edit.value)
     layer = landscape.layers[name]
     if label != NODATA and name in landscape.words and label in (layer.weights or ()):
         landscape = landscape.with_word(name, label)
+    if label != NODATA and layer.weights is not None and label not in layer.weights:
+        raise InputError(
+            f"The model has no weight for class {label}. Give it one in the model file, or choose "
+            f"from: {', '.join(layer.weights)}."
+        )
     code = np.nan if label == NODATA else landscape.code(name, label)
     changed = np.where(cells, code, values.astype(float))
     return landscape.changed(landscape.layers | {name: _with_source(layer, changed)})
@@ -141,7 +159,17 @@ def check_scenario(before: MovementModel, after: MovementModel) -> None:
                 "respond to the scenario. It holds the animal to its old range, so a lasting "
                 "change is likely to be larger than shown."
             )
-        if layer.categorical or not (layer.beta is not None or name in after.steps.mean_by):
+        for model, verb in ((before, "replaces"), (after, "adds")):
+            present = np.unique(model.layer_values(name)[changes[name] & layer.categorical])
+            if met := [
+                it for code, it in unsettled_classes(model, name).items() if code in present
+            ]:
+                warn(
+                    f"The scenario {verb} {', '.join(met)} of {name!r}, which is outside the fitted "
+                    "range: its weight is a stand-in that no interval covers. Set a weight that "
+                    "you can defend in the model file."
+                )
+        if layer.categorical or not (layer._in_preference or name in after.steps.mean_by):
             continue
         old, fitted = before.layer_values(name), before._fit and before._fit.ranges.get(name)
         low, high = fitted or (np.nanmin(old), np.nanmax(old))

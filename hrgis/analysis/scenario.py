@@ -14,6 +14,7 @@ import shapely
 from hrgis._errors import ConvergenceError, InputError, choice, warn
 from hrgis._types import Floats, Ints
 from hrgis.analysis.edits import Edit, check_scenario, edited_model
+from hrgis.analysis.extrapolation import check_ground
 from hrgis.analysis.uncertainty import (
     INTERVAL,
     DrawTally,
@@ -27,7 +28,7 @@ from hrgis.landscape.grid import Grid
 from hrgis.landscape.shapes import cells_under
 from hrgis.landscape.vectors import read_shapes
 from hrgis.movement.barriers import Barrier
-from hrgis.movement.model import MovementModel
+from hrgis.movement.model import MovementModel, as_model
 from hrgis.solve.relaxation import is_affordable, relaxation_time
 from hrgis.solve.settling import settling_steps
 from hrgis.solve.steady import steady_state
@@ -109,13 +110,15 @@ def scenario(
     draws, seed, scheduler
         As for `uncertainty`. Each draw is solved on both landscapes, so changes are paired.
     """
-    levels = check_levels(levels)
+    levels, model = check_levels(levels), as_model(model)
+    edits = [edits] if isinstance(edits, Edit) else edits
     if draws:
         check_draws(model, draws)
     zone_cells = {} if zones is None else _zone_cells(zones, zone_field, model.grid)
     models = model, edited_model(model, edits, replace or {}, barriers or {})
     check_scenario(*models)
     before, after = map(steady_state, models)
+    check_ground(model, before)
     class_cells = _class_cells(models)
 
     def shares(side: int, mass: Floats) -> list[float]:
@@ -191,6 +194,8 @@ def _zone_cells(source: Any, name_field: str | None, grid: Grid) -> dict[str, In
         names = given.astype(str).where(given.notna(), names)
     if names.nunique() > MOST_ZONES:
         raise InputError(f"There are {names.nunique():,} zones, and the limit is {MOST_ZONES:,}.")
+    # Moved a hair, so that a cell's centre on a shared edge is in one zone and not in both.
+    features = features.set_geometry(features.translate(1e-7 * grid.cell[0], 1e-7 * grid.cell[1]))
     found: dict[str, Ints] = {
         str(name): np.flatnonzero(cells_under(group.geometry, grid))
         for name, group in features.groupby(names, sort=False)

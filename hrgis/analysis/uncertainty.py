@@ -15,7 +15,7 @@ from hrgis._errors import InputError, collected_warnings, count, warn
 from hrgis._runtime import progress, reporting
 from hrgis._types import Floats
 from hrgis.landscape.landscape import naming
-from hrgis.movement.model import MovementModel
+from hrgis.movement.model import MovementModel, as_model
 from hrgis.solve.steady import steady_state
 from hrgis.utilization.isopleths import LEVELS, check_levels, thresholds
 
@@ -64,6 +64,7 @@ def uncertainty(
     scheduler
         The address of a Dask cluster to solve the draws on. The result is the same.
     """
+    model = as_model(model)
     levels = check_levels(levels)
     tally = DrawTally(model, levels)
     for mass in each_draw(model, partial(solve_draw, model), draws, seed, scheduler):

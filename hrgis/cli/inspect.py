@@ -1,5 +1,6 @@
 """``hrgis inspect``: what hrgis makes of a collar file."""
 
+import shlex
 from typing import Annotated
 
 import typer
@@ -23,6 +24,7 @@ def command(
     """Read a collar file, count what is dropped, and write it clean."""
     with start(context) as job:
         from hrgis.export.tables import write_csv
+        from hrgis.landscape.crs import crs_text
 
         relocations = read(context, job, file)
         x, y = relocations.xy()
@@ -42,4 +44,7 @@ def command(
         if (more := len(summary["animals"]) - _MOST_LISTED) > 0:
             job.say(f"  and {more:,} more animals, listed in summary.json")
         counts = (f"{n:,} {reason.replace('_', ' ')}" for reason, n in relocations.dropped.items())
+        job.say(
+            f"To read relocations.csv again, add --crs {shlex.quote(crs_text(relocations.fixes.crs))}"
+        )
         job.say(f"Rows dropped: {', '.join(counts) or 'none'}")

@@ -82,6 +82,7 @@ def command(
         raise InputError("--scheduler needs work to spread. Add --tiled or --draws N.")
     with start(context) as job:
         import hrgis
+        from hrgis.analysis.extrapolation import check_ground
         from hrgis.export import maps
         from hrgis.export.bundle import Bundle
 
@@ -106,6 +107,7 @@ def command(
         master = hrgis.steady_state(
             movement, method, tolerance=tolerance, max_applications=max_applications
         )
+        check_ground(movement, master)
         analytic = hrgis.analytic_steady_state(movement)
         job.summary |= write_steady(bundle, movement, master, analytic, visible=not shown)
         job.summary["relaxation"] = relaxation_summary(movement, master, relaxation)

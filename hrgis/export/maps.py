@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import FuncNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from hrgis._types import Floats
 from hrgis.export import styles
@@ -70,8 +70,9 @@ def draw_raster(
     west, south, east, north = grid.bounds
     shades = colormaps[colours].with_extremes(bad=_NODATA)
     image = ax.imshow(_shrunk(values), shades, norm, extent=(west, east, south, north))
-    for axis, name in ((ax.xaxis, "east"), (ax.yaxis, "north")):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    for axis, name, ends in ((ax.xaxis, "east", (west, east)), (ax.yaxis, "north", (south, north))):
+        metres = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*np.multiply(ends, grid.unit_m))
+        axis.set_major_locator(FixedLocator([tick / grid.unit_m for tick in metres]))
         axis.set_major_formatter(FuncFormatter(lambda at, _: f"{at * grid.unit_m / 1e3:.10g}"))
         axis.set_label_text(f"km {name}", fontsize=8)
     ax.tick_params(labelsize=8)

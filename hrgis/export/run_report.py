@@ -9,6 +9,7 @@ import pandas as pd
 
 from hrgis._types import PathLike
 from hrgis.analysis.chain import Run
+from hrgis.analysis.extrapolation import extrapolations
 from hrgis.export import charts, digests
 from hrgis.export.report import Report
 from hrgis.telemetry.relocations import Relocations
@@ -46,7 +47,8 @@ class RunReport(Report):
 
         fit = run.fit
         heading("Findings")
-        self.text(digests.areas_sentence(run, intervals), key=True)
+        caveats = extrapolations(fit.model, run.distributions["master"])
+        self.text(" ".join([digests.areas_sentence(run, intervals), *caveats]), key=True)
         chosen = " The home term was chosen on the same fixes." * bool(run.home_scores)
         self.text(run.validation.verdict + chosen, key=True)
         self.figure(

@@ -143,7 +143,9 @@ def interpret(design: Design, found: Optimum, interval: timedelta | None) -> Fit
         "parameters": parameters,
         "quadrature": {"points": found.points, "error_in_se": found.error},
     }
-    record = FitRecord(tuple(sums), covariance, _ranges(design))
+    record = FitRecord(
+        tuple(sums), covariance, _ranges(design), {t: n for t, n in flags.items() if n}
+    )
     try:
         model = _model(design, estimates, record, interval)
     except (InputError, OverflowError):

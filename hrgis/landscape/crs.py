@@ -10,7 +10,7 @@ from hrgis._types import Floats
 
 # National equal-area systems stretch lengths by up to 2% in their own territory, and are kept.
 _LENGTH_ERROR = 0.025
-_AREA_ERROR = 0.005
+_AREA_ERROR = 0.01
 
 
 def parse_crs(value: object, what: str = "The CRS") -> CRS:
@@ -29,7 +29,7 @@ def crs_label(crs: CRS | None) -> str:
     if crs is None:
         return "no CRS"
     authority = crs.to_authority(min_confidence=90)
-    return ":".join(authority) if authority else crs.name
+    return ":".join(authority) if authority else crs.name.replace("unknown", "a custom CRS")
 
 
 def crs_text(crs: CRS) -> str:

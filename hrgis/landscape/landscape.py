@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import CRS
 
-from hrgis._errors import InputError, choice, number, suggest
+from hrgis._errors import InputError, choice, number, suggest, warn
 from hrgis._runtime import require_memory
 from hrgis._types import Bools, Floats
 from hrgis.landscape import rasters
@@ -155,14 +155,38 @@ class Landscape:
     def require_data(self) -> None:
         """Refuse a landscape with no study area, naming the layer at fault."""
         if self.valid.any():
+            for name in self.layers:
+                self._check_reach(name)
             return
         for name, values in self.values.items():
             if np.isnan(values).all():
                 raise InputError(
                     f"{self.describe(name)} has no data on the model's grid: it is all nodata, "
-                    "or lies elsewhere. Check its extent and CRS."
+                    "or lies elsewhere. Check its extent and CRS, and any [grid] cell or bounds."
                 )
         raise InputError("No cell has data in every layer. Check their extents and CRSs.")
+
+    def _check_reach(self, name: str) -> None:
+        """Warn of a layer made from features or classes that are not there."""
+        layer, values = self.layers[name], self.values[name]
+        recipe = layer.source if isinstance(layer.source, Derived) else None
+        if layer._is_polygons and np.nanmin(values) == np.nanmax(values):
+            warn(
+                f"{self.describe(name)} is the same in every cell, so it has no effect. Check "
+                "where its polygons lie, and their CRS."
+            )
+        elif recipe and recipe.of is None:
+            if values.min() > np.hypot(*np.multiply(self.grid.shape, self.grid.cell_m[::-1])):
+                warn(
+                    f"Layer {name!r}: the nearest feature is {values.min() / 1000:,.0f} km from "
+                    "the raster. Check the features' CRS."
+                )
+        elif recipe and recipe.of:
+            for label in recipe.classes or ():
+                if not (self.values[recipe.of] == self.code(recipe.of, label)).any():
+                    warn(
+                        f"Layer {name!r} names class {label}, and no cell of {recipe.of!r} has it."
+                    )
 
     def describe(self, name: str) -> str:
         """The layer and its file, to begin a message."""
@@ -221,7 +245,7 @@ class Landscape:
     def code(self, name: str, label: str) -> float:
         """The cell value that stands for a class."""
         if name in self.words:
-            return self.words[name].index(choice(label, f"class of {name!r}", self.words[name]))
+            return self.words[name].index(choice(label, "class", self.words[name]))
         try:
             return number(float(label), "A class")
         except ValueError:
@@ -235,7 +259,7 @@ class Landscape:
             if len(codes) > MOST_CLASSES or (codes != codes.round()).any():
                 raise InputError(
                     f"{self.describe(name)} is used as classes, but has {len(codes):,} distinct "
-                    f"values, such as {codes[len(codes) // 2]:g}. Classes are whole numbers, at "
+                    f"values, such as {codes[np.argmax(codes % 1)]:g}. Classes are whole numbers, at "
                     f"most {MOST_CLASSES:,} of them. Treat it as continuous, or reclassify it."
                 )
             words = self.words.get(name)

@@ -82,19 +82,20 @@ def raster_grid(path: PathLike, crs: CRS | None = None) -> Grid:
     with _open(path) as file:
         own, affine = parse_crs(file.crs), file.transform
         middle = file.width / 2, file.height / 2
+        west, south, east, north = _bounds(file, own)
+        like_degrees = max(abs(west), abs(east)) <= 360 and max(abs(south), abs(north)) <= 90
+        if like_degrees and own.is_projected and max(file.res) < 0.1:
+            raise InputError(
+                f"{path} is labelled {crs_label(own)}, but its cells are {file.res[0]:.2g} wide "
+                "and its coordinates look like degrees. Assign its true CRS, such as EPSG:4326."
+            )
         if crs is None:
             x, y = _map(affine, [middle[0]], [middle[1]])
             try:
                 crs = true_crs(own, x[0], y[0])
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
-            if crs is not own:
-                warn(
-                    f"{Path(path).name} is in {crs_label(own)}, whose distances or areas are not "
-                    f"true there, so the results are reprojected to '{crs.name}'."
-                )
         if same_crs(crs, own) and affine.b == affine.d == 0 and affine.a > 0:
-            north = _bounds(file, own)[3]
             return Grid(file.shape, (affine.a, abs(affine.e)), affine.c, north, own)
         return Grid.from_bounds(_bounds(file, crs), _cell(file, crs, *middle), crs)
 
@@ -192,12 +193,16 @@ def read_layer(
             before = window.row_off - offset[0], window.col_off - offset[1]
             after = np.subtract(grid.shape, values.shape) - before
             return np.pad(values, np.column_stack([before, after]), constant_values=np.nan)
-        if not same_crs(parse_crs(file.crs), grid.crs):
-            warn(
-                f"{Path(path).name} is reprojected from {crs_label(parse_crs(file.crs))} "
-                f"to {crs_label(grid.crs)}."
-            )
+        _say_reprojection(file, grid)
         return _resample(file, band, grid, categorical, nodata)
+
+
+def _say_reprojection(file: DatasetReader, grid: Grid) -> None:
+    if not same_crs(own := parse_crs(file.crs), grid.crs):
+        warn(
+            f"{Path(file.name).name} is reprojected from {crs_label(own)} to "
+            f"{crs_label(grid.crs)}, where distances are true. Results are in that CRS."
+        )
 
 
 def _resample(
@@ -254,5 +259,6 @@ def read_mass(path: PathLike) -> tuple[Floats, Grid, dict[str, str]]:
     with _open(path) as file:
         values = _read(file, _band(file, None), Window(0, 0, file.width, file.height), None)
         if values.shape != grid.shape or _lattice_offset(file, grid) is None:
+            _say_reprojection(file, grid)
             values = _warp(values, file.transform, file.crs, grid, Resampling.sum)
         return values, grid, file.tags()

@@ -1,5 +1,11 @@
 """Vector files in: the one way that points, lines and polygons are opened."""
 
+import glob
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import geopandas as gpd
@@ -19,15 +25,41 @@ def split_layer(source: PathLike) -> tuple[Path, str | None]:
     return Path(file), layer or None
 
 
+@contextmanager
+def reachable(path: Path, *, writing: bool = False) -> Iterator[Path]:
+    """The path itself, or a stand-in if pyogrio would read its ``!`` or ``;`` as part of a URL."""
+    if "!" not in str(path) and ";" not in path.name:
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for part in path.parent.glob(f"{glob.escape(path.stem)}.*"):  # with a shapefile's others
+            copy = shutil.copytree if part.is_dir() else shutil.copyfile
+            copy(part, Path(folder, f"data{part.name.removeprefix(path.stem)}"))
+        yield Path(folder, f"data{path.suffix}")
+        for part in Path(folder).iterdir() if writing else ():
+            shutil.copyfile(part, path.with_name(path.stem + part.name.removeprefix("data")))
+
+
 def read_vector(source: PathLike | gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Every feature of a vector file, as it is stored."""
     if isinstance(source, gpd.GeoDataFrame):
         return source
+    if isinstance(source, gpd.GeoSeries):
+        return gpd.GeoDataFrame(geometry=source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Shapes must be a file or a GeoDataFrame, not a {type(source).__name__}.")
     path, layer = split_layer(source)
+    if "|" in path.name:
+        raise InputError(f"{source}: only {_LAYER_MARK} can follow the path here.")
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
+    with reachable(path) as file:
+        return _read_layer(file, path, layer)
+
+
+def _read_layer(file: Path, path: Path, layer: str | None) -> gpd.GeoDataFrame:
     try:
-        layers = [name for name, geometry in pyogrio.list_layers(path) if geometry is not None]
+        layers = [name for name, geometry in pyogrio.list_layers(file) if geometry is not None]
         if not layers:
             raise InputError(f"{path} holds no geometry. Give a file of points, lines or polygons.")
         if layer is None and len(layers) > 1:
@@ -37,7 +69,7 @@ def read_vector(source: PathLike | gpd.GeoDataFrame) -> gpd.GeoDataFrame:
             )
         if layer is not None and layer not in layers:
             raise InputError(f"{path} has no layer {layer!r}. {suggest(layer, layers)}")
-        return gpd.read_file(path, layer=layer or layers[0])
+        return gpd.read_file(file, layer=layer or layers[0])
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise InputError(
             f"{path} cannot be read as a vector file ({error}). Save it as a GeoPackage, "
@@ -47,7 +79,7 @@ def read_vector(source: PathLike | gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def read_shapes(source: PathLike | gpd.GeoDataFrame, crs: CRS | None) -> gpd.GeoDataFrame:
     """The features that have a shape, flat, valid and in `crs`."""
-    name = "The GeoDataFrame" if isinstance(source, gpd.GeoDataFrame) else str(source)
+    name = str(source) if isinstance(source, str | os.PathLike) else "The GeoDataFrame"
     features = read_vector(source)
     features = features[~(features.geometry.isna() | features.geometry.is_empty)]
     if features.empty:

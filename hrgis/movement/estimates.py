@@ -28,11 +28,16 @@ from hrgis.movement.steps import Steps
 
 @dataclass(frozen=True, eq=False)
 class FitRecord:
-    """The ``[fit]`` table. `ranges` is each layer's lowest and highest value at the fixes."""
+    """The ``[fit]`` table.
+
+    `ranges` is each layer's lowest and highest value at the fixes. `unsettled` says why, for each
+    term whose value is a stand-in and not an estimate.
+    """
 
     terms: tuple[str, ...]
     covariance: Floats
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    unsettled: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         try:
@@ -42,12 +47,13 @@ class FitRecord:
                 name: (number(low, "A range"), number(high, "A range"))
                 for name, (low, high) in self.ranges.items()
             }
+            unsettled = {term: str(note) for term, note in self.unsettled.items()}
         except (TypeError, ValueError, AttributeError):
             raise InputError(
                 "It needs `terms`, a `covariance` with a row and a column for each term, and "
                 "`ranges` of [low, high]. Fit the model again, or delete the table."
             ) from None
-        vars(self).update(terms=terms, covariance=covariance, ranges=ranges)
+        vars(self).update(terms=terms, covariance=covariance, ranges=ranges, unsettled=unsettled)
 
     def shifts(self, draws: int, seed: int) -> Floats:
         """Normal draws of the estimates' errors, a row for each draw."""

@@ -263,3 +263,13 @@ def used_layers(layers: Mapping[str, Any], steps: Steps) -> dict[str, Layer]:
                 f"Layer {name!r} is not used. Give it beta, weights or direct = true, or remove it."
             )
     return found
+
+
+def as_model(model: object) -> MovementModel:
+    """The argument, once it is known to be a model."""
+    if not isinstance(model, MovementModel):
+        raise InputError(
+            f"Expected a MovementModel, not a {type(model).__name__}. For a file, use "
+            "hrgis.MovementModel.load(path); for a fit, its .model."
+        )
+    return model

@@ -18,6 +18,7 @@ from hrgis.landscape.grid import Grid
 from hrgis.landscape.landscape import GridSetting, Landscape, naming
 from hrgis.landscape.layers import RECIPE_KEYS, Derived, Layer
 from hrgis.landscape.rasters import raster_crs
+from hrgis.landscape.vectors import reachable
 from hrgis.movement.barriers import Barrier
 from hrgis.movement.estimates import FitRecord
 from hrgis.movement.preference import Centre
@@ -62,7 +63,9 @@ def read(path: Path) -> Parts:
             grid = table(document["grid"], optional=None)
     if "fit" in document:
         with naming("[fit]"):
-            fit = FitRecord(**table(document["fit"], ["terms", "covariance"], ["ranges"]))
+            fit = FitRecord(
+                **table(document["fit"], ["terms", "covariance"], ["ranges", "unsettled"])
+            )
     return Parts(layers, steps, centre, barriers, grid, fit)
 
 
@@ -165,5 +168,6 @@ def _store(source: Any, grid: Grid, folder: Path, name: str) -> str:
         ) as raster:  # fmt: skip
             raster.write(source, 1)
     else:
-        source.geometry.to_file(file, index=False)
+        with reachable(file, writing=True) as target:
+            source.geometry.to_file(target, layer=file.stem, index=False)
     return file.name

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hrgis.movement.model import MovementModel
+from hrgis.movement.model import MovementModel, as_model
 from hrgis.movement.steps import Steps, short_step_exponent
 from hrgis.utilization.distribution import UtilizationDistribution
 
@@ -15,6 +15,7 @@ def analytic_steady_state(model: MovementModel) -> UtilizationDistribution:
     It holds where w changes little over a step. Its ``info`` has ``leaves_out``, and ``gamma``,
     the power of w that short steps would give with the model's turning.
     """
+    model = as_model(model)
     use = np.square(model._w if model._length_factor is None else model._w / model._length_factor)
     use /= use.sum()
     use[~model._landscape.valid] = np.nan

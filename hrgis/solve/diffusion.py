@@ -9,7 +9,7 @@ from hrgis._errors import InputError
 from hrgis._runtime import require_memory
 from hrgis._types import Floats
 from hrgis.landscape.derived import gradient
-from hrgis.movement.model import MovementModel
+from hrgis.movement.model import MovementModel, as_model
 from hrgis.solve.finite_volume import Faces
 
 
@@ -34,6 +34,7 @@ def drift_and_diffusion(model: MovementModel) -> dict[str, Floats]:
         ``drift_x`` and ``drift_y``: c = M₂ ∇w / w, eastward and northward, in metres a step.
         ``diffusion``: d = M₂ / 2, in m² a step. All are NaN where w is zero or nodata.
     """
+    model = as_model(model)
     habitat = model._log_w > -np.inf
     d = np.where(habitat, _diffusivity(model), np.nan)
     east, north = gradient(np.where(habitat, model._log_w, np.nan), model.grid)

@@ -118,7 +118,10 @@ class MasterEquation:
         if self.split != (1, 1):
             size = walk.short_step(self.model) / walk.CELLS_PER_STEP
             job = f"These short steps need cells of {size:.3g} m or less. {job} of that size"
-            way_out = "Crop the raster, fit at a longer interval, or use `hrgis simulate`."
+            way_out = (
+                "Check [steps], with any mean_by. Else crop the raster, fit at a longer interval, "
+                "or use `hrgis simulate --start uniform`."
+            )
         elif walk.is_reversible(self.model):
             way_out += " The steady state alone is also had with `hrgis solve --tiled`."
         require_memory(needed, job + (f" with {headings} headings" * (headings > 1)), way_out)

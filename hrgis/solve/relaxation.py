@@ -8,7 +8,7 @@ from scipy import linalg
 from hrgis._errors import ConvergenceError
 from hrgis._runtime import Advance, progress, serial_blas
 from hrgis._types import Floats
-from hrgis.movement.model import MovementModel
+from hrgis.movement.model import MovementModel, as_model
 from hrgis.solve import walk
 from hrgis.solve.krylov import smooth_noise, weighting
 from hrgis.solve.master import MasterEquation
@@ -41,6 +41,7 @@ def relaxation_time(model: MovementModel, steady: UtilizationDistribution | None
     steady
         The model's `steady_state`, if it is at hand.
     """
+    model = as_model(model)
     steady = steady or steady_state(model)
     if steady.info.get("parts", 1) > 1:
         return math.inf

@@ -7,7 +7,7 @@ import numpy as np
 from hrgis._errors import ConvergenceError, InputError, choice, count, number, warn
 from hrgis._runtime import by_rows, progress, serial_blas
 from hrgis._types import Floats, Ints
-from hrgis.movement.model import MovementModel
+from hrgis.movement.model import MovementModel, as_model
 from hrgis.solve import walk
 from hrgis.solve.master import MasterEquation
 from hrgis.solve.parts import find_parts
@@ -56,6 +56,7 @@ def steady_state(
     >>> print(f"{u[30] / u[9]:.3f}")
     16.000
     """
+    model = as_model(model)
     choice(method, "method", ["auto", "iterate"])
     number(tolerance, "The tolerance", above=0)
     count(max_applications, "The most applications", least=1)

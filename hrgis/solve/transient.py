@@ -12,7 +12,7 @@ from hrgis._errors import InputError, choice, count, number, warn
 from hrgis._runtime import progress, require_memory
 from hrgis._text import format_duration, parse_duration
 from hrgis._types import Floats
-from hrgis.movement.model import MovementModel
+from hrgis.movement.model import MovementModel, as_model
 from hrgis.movement.start import is_point, start_mass
 from hrgis.solve import walk
 from hrgis.solve.diffusion import DiffusionEquation
@@ -53,6 +53,7 @@ def transient(
     -------
     UtilizationDistribution, or a list of them for a series
     """
+    model = as_model(model)
     continuous = choice(equation, "equation", ["master", "diffusion"]) == "diffusion"
     asked = steps if time is None else time
     if (steps is None) == (time is None):

@@ -22,7 +22,7 @@ from hrgis._errors import InputError, suggest
 from hrgis._runtime import require_memory
 from hrgis._types import PathLike
 from hrgis.landscape.crs import parse_crs
-from hrgis.landscape.vectors import read_vector, split_layer
+from hrgis.landscape.vectors import reachable, read_vector, split_layer
 from hrgis.telemetry.columns import header_score, no_coordinates
 from hrgis.telemetry.table import Table, cell_text
 
@@ -84,9 +84,10 @@ def _require_room(path: Path, size: int) -> None:
 def _point_layer(path: Path) -> str | None:
     """The only layer with points in it, if there is just one."""
     try:
-        layers = [name for name, kind in pyogrio.list_layers(path) if "Point" in (kind or "")]
-        if len(layers) > 1:
-            layers = [name for name in layers if len(gpd.read_file(path, layer=name, rows=1))]
+        with reachable(path) as file:
+            layers = [name for name, kind in pyogrio.list_layers(file) if "Point" in (kind or "")]
+            if len(layers) > 1:
+                layers = [name for name in layers if len(gpd.read_file(file, layer=name, rows=1))]
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
         return None
     return layers[0] if len(layers) == 1 else None

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hrgis._errors import InputError
+from hrgis._errors import InputError, warn
 from hrgis._types import Floats, PathLike
 from hrgis.landscape.grid import Grid
 from hrgis.utilization.isopleths import LEVELS, polygons, thresholds
@@ -81,8 +81,11 @@ class UtilizationDistribution:
         from hrgis.landscape.rasters import read_mass
 
         values, grid, tags = read_mass(path)
+        kind = tags.get("HRGIS_KIND", "custom")
+        if kind in ("preference", "chance", "lower bound", "upper bound", "scent", "diffusion"):
+            warn(f"{Path(path).name} holds {kind} values, not use. It is scaled to sum to 1.")
         try:
-            return cls(values, grid, tags.get("HRGIS_KIND", "custom"))
+            return cls(values, grid, kind)
         except InputError as error:
             raise InputError(f"{path} is not a map of use. {error}") from None
 
