@@ -1,8 +1,10 @@
 """Extreme w, corridors, islands and odd step lengths: right, or refused with the reason."""
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import reference as ref
+import shapely
 from scipy import signal
 
 import hrgis
@@ -130,3 +132,30 @@ def test_two_lone_peaks_see_each_other_through_the_far_tail():
     model = MovementModel.from_array(w[0], Steps("lognormal", mean=10, sigma_log=0.2))
     # Each peak is worth far more to the other, at a chance of 1e-15, than anything nearer.
     assert steady_state(model).values[0, [5, 50]] == pytest.approx(0.5, abs=1e-6)
+
+
+@pytest.mark.parametrize("island", [1e-2, 1e-4, 1e-6, 1e-8])
+def test_a_poor_island_that_long_steps_reach_and_short_ones_never_leave(island):
+    w = np.zeros((8, 36))
+    w[:, :12], w[:, 26:] = 1.0, island
+    steps = Steps("disc", radius=6, mean_by={"by": {1: 3, 2: 1}})
+    model = ref.mapped({"w": Layer(w, direct=True), "by": Layer(1 + (w < 1))}, steps, cell=1.0)
+    try:
+        assert steady_state(model).values[:, 26:].sum() == pytest.approx(1, abs=1e-6)
+    except hrgis.ConvergenceError as error:
+        assert "very rare steps" in str(error)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_relaxation_time_behind_a_fence_with_two_step_lengths(seed):
+    w, rng = ref.patchy((12, 19), seed), np.random.default_rng(seed)
+    by, column = 1 + (ref.smooth(w.shape, 2, seed + 9) > 0), int(rng.integers(2, 17))
+    line = shapely.LineString([(500_000 + column, 4e6), (500_000 + column, 6e6)])
+    fence = hrgis.Barrier(gpd.GeoDataFrame(geometry=[line], crs=32632), 0.01)
+    steps = Steps("gaussian", sigma=2.5, mean_by={"by": {1: 1, 2: 2}})
+    layers = {"w": Layer(w, direct=True), "by": Layer(by)}
+    kernels = {k: ref.gaussian_kernel(2.5 * k, (1, 1), w.shape) for k in (1, 2)}
+    p = ref.matrix(w, lambda i, j: kernels[by[i, j]], np.indices(w.shape)[1] < column, 0.01)
+    second = np.sort(np.abs(np.linalg.eigvals(p)))[-2]
+    found = hrgis.relaxation_time(ref.mapped(layers, steps, cell=1.0, barriers={"fence": fence}))
+    assert found == pytest.approx(-1 / np.log(second), rel=0.01)  # the residual that it stops at

@@ -245,3 +245,23 @@ def test_degrees_labelled_as_metres_are_refused(raster):
 
 def test_a_utm_zone_stretched_past_its_edge_is_kept(raster):
     assert direct(raster("wide.tif", VALUES, corner=(0, 1000))).grid.crs.to_epsg() == 32632
+
+
+@pytest.mark.parametrize("offset", [0.1, 0.6, 1.3, 1.9])
+def test_a_line_along_a_river_of_nodata_divides_its_banks(offset):
+    y = np.linspace(0, 40, 200)
+    line = shapely.LineString(np.column_stack([20 + offset + 5 * np.sin(y / 5), y]))
+    grid = Grid((40, 40))
+    x, y = np.meshgrid(*grid.centres())
+    valid = np.abs(x - 21 - 5 * np.sin(y / 5)) > 1.5
+    paddock = shapely.box(2, 2, 6, 6)
+    sides = divide([line, paddock], grid, valid)
+    assert sides.max() == 2
+    assert len({sides[0, 0], sides[0, -1], sides[36, 4]}) == 3
+    assert sides[0, -1] == sides[-1, -1]
+
+
+def test_a_ring_in_a_moat_of_nodata_encloses():
+    radius = np.hypot(*(np.indices((30, 30)) - 14.5))
+    sides = divide([shapely.Point(15, 15).buffer(8.2)], Grid((30, 30)), np.abs(radius - 9) > 1.5)
+    assert sides[15, 15] != sides[0, 0]

@@ -157,3 +157,23 @@ def test_diffusion_refuses_turning():
     model = MovementModel.from_array(np.ones((4, 4)), Steps("exponential", mean=3, kappa=1))
     with pytest.raises(hrgis.InputError, match="no turning"):
         transient(model, (1, 1), 3, equation="diffusion")
+
+
+def test_a_release_in_slow_poor_habitat_spreads_at_its_own_rate():
+    by = np.where(np.arange(200) < 100, 1, 2)
+    steps = Steps("exponential", mean=3, mean_by={"by": {1: 1, 2: 0.1}})
+    model = MovementModel(
+        {"by": Layer(by, weights={1: 1, 2: 0.005})}, steps, grid=hrgis.Grid((200,))
+    )
+    u = transient(model, 170.5, 50).values[0]
+    # Counting by whole cells adds 1/12, and the tent under 1%. Unrefined, it would be doubled.
+    assert u @ (np.arange(200) - 170) ** 2 == pytest.approx(50 * 2 * 0.3**2, rel=0.03)
+
+
+def test_steep_preference_and_corners_are_warned_of():
+    steep = MovementModel.from_array(np.exp(-np.arange(40.0)), Steps("disc", radius=6))
+    with pytest.warns(hrgis.HrgisWarning, match="visible grid error"):
+        transient(steep, 30.5, 2)
+    corner = MovementModel.from_array(np.eye(3), Steps("disc", radius=6))
+    with pytest.warns(hrgis.HrgisWarning, match="in 3 pieces"):
+        transient(corner, (0.5, 2.5), 2, equation="diffusion")

@@ -100,9 +100,7 @@ def _apply(edit: Edit, landscape: Landscape) -> Landscape:
                 f"the edit to {name!r} reaches only some of the cells along its lines."
             )
     elif edit.buffer:
-        warn(
-            f"The polygons for {name} = {edit.value} are widened by the buffer, {edit.buffer:g} m."
-        )
+        warn(f"The polygons for {name} = {edit.value} are widened by {edit.buffer:g} m.")
     if edit.buffer:
         shapes = shapely.buffer(shapes, edit.buffer / grid.unit_m, quad_segs=16)
     values = landscape.values[name]
@@ -165,9 +163,9 @@ def check_scenario(before: MovementModel, after: MovementModel) -> None:
                 it for code, it in unsettled_classes(model, name).items() if code in present
             ]:
                 warn(
-                    f"The scenario {verb} {', '.join(met)} of {name!r}, which is outside the fitted "
-                    "range: its weight is a stand-in that no interval covers. Set a weight that "
-                    "you can defend in the model file."
+                    f"The scenario {verb} {', '.join(met)} of {name!r}, which is outside the "
+                    "fitted range: its weight is a stand-in that no interval covers. Set a weight "
+                    "that you can defend in the model file."
                 )
         if layer.categorical or not (layer._in_preference or name in after.steps.mean_by):
             continue

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import dijkstra
 
 from hrgis._types import Bools, Floats, Ints
 from hrgis.landscape.grid import Grid
@@ -15,7 +16,7 @@ _NUDGE = np.array([1e-7, 1.618e-7])
 
 
 def divide(geometries: Any, grid: Grid, valid: Bools) -> Ints:
-    """Number each cell by its region, from 0. Nodata cells go with the nearest data.
+    """Number each cell by its region, from 0. Nodata goes with the nearest data on its side.
 
     Neighbouring cells are cut apart where a line passes between their centres. A line divides
     if it closes on itself, or runs to other lines, to nodata or to the raster's edge at both
@@ -26,24 +27,40 @@ def divide(geometries: Any, grid: Grid, valid: Bools) -> Ints:
     image = np.zeros((2 * grid.shape[0] - 1, 2 * grid.shape[1] - 1), bool)
     image[::2, ::2] = valid
     image[1::2, ::2], image[::2, 1::2] = ~cut_down, ~cut_across
-    nearest = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
-    pieces = np.unique(ndimage.label(image)[0][::2, ::2][tuple(nearest)], return_inverse=True)[1]
-    pieces = pieces.reshape(grid.shape)
+    labels = ndimage.label(image)[0][::2, ::2]
 
     def pairs(array: Any) -> Any:
         sides = [(array[:-1], array[1:]), (array[:, :-1], array[:, 1:])]
         return np.concatenate([np.column_stack([a.ravel(), b.ravel()]) for a, b in sides])
 
-    touching, on_data = pairs(pieces), pairs(valid).all(axis=1)
+    on_data = pairs(valid).all(axis=1)
     cut = np.concatenate([cut_down.ravel(), cut_across.ravel()])
-    differ = touching[:, 0] != touching[:, 1]
+    if not valid.all():
+        links = pairs(np.arange(grid.size).reshape(grid.shape))[~cut & ~on_data]
+        labels = _spread_over_nodata(labels, links)
+    pieces = np.unique(labels, return_inverse=True)[1].reshape(grid.shape)
+    touching = pairs(pieces)
+    # Nodata that lines cut off from all data keeps the label 0, and says nothing about sides.
+    differ = (touching[:, 0] != touching[:, 1]) & pairs(labels > 0).all(axis=1)
     region = _join(
         int(pieces.max()) + 1,
         np.sort(touching[differ & ~cut], axis=1),
         np.unique(touching[differ & cut & on_data], axis=0),
         np.unique(touching[differ & cut & ~on_data], axis=0),
     )
-    return np.unique(region, return_inverse=True)[1][pieces]
+    used = np.unique(region[pieces[valid]])
+    return np.asarray(np.minimum(np.searchsorted(used, region), len(used) - 1)[pieces])
+
+
+def _spread_over_nodata(labels: Ints, links: Ints) -> Ints:
+    """Give each cell labelled 0 the label of the nearest data that no line parts it from."""
+    graph = sparse.csr_array((np.ones(len(links)), tuple(links.T)), shape=(labels.size,) * 2)
+    shore = np.unique(links[labels.ravel()[links] > 0])
+    if not len(shore):
+        return labels
+    source = dijkstra(graph, False, shore, return_predecessors=True, min_only=True)[2]
+    reached = np.where(source >= 0, labels.ravel()[np.maximum(source, 0)], 0)
+    return np.where(labels > 0, labels, reached.reshape(labels.shape))
 
 
 def _join(count: int, contacts: Ints, apart: Ints, apart_over_nodata: Ints) -> Ints:

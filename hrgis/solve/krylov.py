@@ -24,9 +24,9 @@ _ROUNDING = 1e-14  # L1, of one application
 _REMOVED = 0.02  # a planted error counts as gone where it is down to this share of its size
 
 
-def smooth_noise(shape: tuple[int, ...]) -> Floats:
+def smooth_noise(shape: tuple[int, ...], seed: int = 0) -> Floats:
     """A fixed random field of order 1 that differs between any two patches."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     field = np.zeros(shape)
     for knots, size in ((2, 1.0), (5, 0.7), (17, 0.3)):
         zoom = [cells / knots for cells in shape]
@@ -48,12 +48,13 @@ class _Gmres:
         self,
         equation: MasterEquation,
         precondition: Preconditioner,
+        usual: Floats,
         most: int,
         advance: Callable[[float], None],
     ) -> None:
         self._equation, self._precondition, self._most = equation, precondition, most
         self._advance = advance
-        self._scale = weighting(precondition.guess).ravel()
+        self._scale = weighting(usual).ravel()
         room = int(np.clip(_BASIS_BYTES / self._scale.nbytes, FEWEST_VECTORS, _MOST_VECTORS))
         self._basis = np.empty((room + 1, self._scale.size))
         self.understatement = 1.0
@@ -118,11 +119,15 @@ def solve(
     equation: MasterEquation,
     precondition: Preconditioner,
     start: Floats,
+    watched: Floats,
     tolerance: float,
     most: int,
 ) -> tuple[Floats, float]:
-    """The steady state reached from `start`, and an estimate of its L1 error."""
-    usual = (precondition.guess + start) / 2
+    """The steady state reached from `start`, and an estimate of its L1 error.
+
+    `watched` is a rough steady state, with some mass wherever more might gather.
+    """
+    usual = (watched + start) / 2
     planted = precondition.balanced(usual * smooth_noise(equation.grid.shape))
     visible = _REMOVED * usual.sum(axis=0)
     # Each application's round-off builds up for as long as the walk takes to forget it.
@@ -141,7 +146,7 @@ def solve(
         return float(gmres.understatement * (_SAFETY * residual + rounding) + hidden)
 
     with progress("Solving the master equation") as advance:
-        gmres = _Gmres(equation, precondition, most, advance)
+        gmres = _Gmres(equation, precondition, watched, most, advance)
         error, residual, done = gmres.run(planted, removed)
         hidden = unseen(error)
         if done and estimate(0.0) < tolerance:

@@ -116,7 +116,7 @@ class MasterEquation:
         job = f"Solving on {rows:,} × {columns:,} cells"
         way_out = "Crop the raster or use larger cells ([grid] cell = ...)."
         if self.split != (1, 1):
-            size = walk.short_step(self.model) / walk.CELLS_PER_STEP
+            size = max(self.grid.cell_m[: 1 if self.grid.is_line else 2])
             job = f"These short steps need cells of {size:.3g} m or less. {job} of that size"
             way_out = (
                 "Check [steps], with any mean_by. Else crop the raster, fit at a longer interval, "

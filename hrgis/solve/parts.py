@@ -36,6 +36,13 @@ def find_parts(equation: MasterEquation) -> Ints | None:
     return parts
 
 
+def possible_traps(equation: MasterEquation) -> Ints | None:
+    """Patches that the shortest steps hardly leave, though longer ones may bring animals in."""
+    if len(equation.lengths) == 1:
+        return None
+    return _linked(equation.w > 0, equation.lengths[0].reach(1e-4), equation.grid.cell_m[::-1])
+
+
 def _linked(cells: Bools, reach: float, spacing: tuple[float, ...]) -> Ints | None:
     """Number the groups of cells that gaps under `reach` join; ``None`` for one group."""
     if cells.all():

@@ -21,6 +21,7 @@ _BASIS = 10
 _KEPT = 3  # of the slowest modes, when the basis is full
 _MOST_APPLICATIONS = 300
 _SETTLED = 1e-3
+_MISS = 1e-2  # the residual, as a share of the rate
 _RESOLVED = 1e-13  # smaller rates are round-off
 
 
@@ -34,7 +35,8 @@ def relaxation_time(model: MovementModel, steady: UtilizationDistribution | None
     """The steps in which the slowest departure from the steady state shrinks by a factor e.
 
     An animal needs about three times as long to forget where it started. It is −1 / ln|λ| for
-    the eigenvalue λ of Eq. 8 nearest to 1, and infinite if parts of the habitat are cut off.
+    the eigenvalue λ of Eq. 8 nearest to 1, and infinite if parts of the habitat that hold
+    any use are cut off from each other.
 
     Parameters
     ----------
@@ -55,7 +57,7 @@ def relaxation_time(model: MovementModel, steady: UtilizationDistribution | None
             state = np.nan_to_num(steady.values)[None] if steady._state is None else steady._state
             state = state.reshape(equation.shape) / state.sum()
         rate = _slowest_rate(equation, precondition, state, advance)
-    if rate.real < _RESOLVED:
+    if abs(rate) < _RESOLVED:
         return math.inf
     shrink = abs(rate) ** 2 - 2 * rate.real  # |1 − rate|² − 1, without cancellation
     return -2 / math.log1p(shrink) if shrink > -1 else 0.0
@@ -69,18 +71,23 @@ def _slowest_rate(
     scale = weighting(steady).ravel()
     basis, images = np.empty((2, _BASIS, scale.size))
     small = np.zeros((_BASIS, _BASIS))
-    direction = precondition.guess * smooth_noise(equation.grid.shape)
-    for _ in range(3):  # the preconditioner alone brings out the slow modes
-        direction = precondition(direction)
-    size = 0
+
+    def fresh(seed: int) -> Floats:
+        state = precondition.guess * smooth_noise(equation.grid.shape, seed)
+        for _ in range(3):  # the preconditioner alone brings out the slow modes
+            state = precondition(state)
+        return state
+
+    direction, size, rate = fresh(0), 0, complex(1)
     rates: list[complex] = []
-    while equation.applications < _MOST_APPLICATIONS:
+    for attempt in range(1, _MOST_APPLICATIONS):
         vector = direction.ravel() / scale
         before = np.linalg.norm(vector)
         for _ in range(2):
             vector -= (basis[:size] @ vector) @ basis[:size]
-        if rates and not np.linalg.norm(vector) > 1e-9 * before:
-            return rates[-1]
+        if not np.linalg.norm(vector) > 1e-9 * before:
+            direction = fresh(attempt)
+            continue
         basis[size] = vector / np.linalg.norm(vector)
         state = (basis[size] * scale).reshape(equation.shape)
         images[size] = (state - equation.apply(state)).ravel() / scale
@@ -92,14 +99,19 @@ def _slowest_rate(
         order = np.argsort(values.real)
         rate, mode = complex(values[order[0]]), modes[:, order[0]]
         rates.append(rate)
-        if rate.real < _RESOLVED or (
-            len(rates) > 4
-            and abs(rates[-4] - rate) < _SETTLED * min(abs(rate), abs(1 - rate) + 0.01)
-        ):
+        residuals = [
+            part(mode) @ images[:size] - part(rate * mode) @ basis[:size]
+            for part in (np.real, np.imag)[: 1 + bool(rate.imag)]
+        ]
+        miss = math.hypot(*map(np.linalg.norm, residuals))
+        close = _SETTLED * min(abs(rate), abs(1 - rate) + 0.01)
+        settled = len(rates) > 4 and abs(rates[-4] - rate) < close and miss < _MISS * abs(rate)
+        if settled or abs(rate) < _RESOLVED or size == np.count_nonzero(steady) - 1:
             return rate
-        part = np.imag if rate.imag and len(rates) % 2 else np.real
-        residual = part(mode) @ images[:size] - part(rate * mode) @ basis[:size]
+        residual = residuals[len(rates) % len(residuals)]
         direction = precondition((residual * scale).reshape(equation.shape))
+        if miss < 1e-8 * abs(rate):  # found at once: see whether another mode is slower
+            direction = fresh(attempt)
         if size == _BASIS:
             slow = modes[:, order[:_KEPT]]
             kept = linalg.orth(np.hstack([slow.real, slow.imag]))
@@ -108,5 +120,5 @@ def _slowest_rate(
             small[:size, :size] = kept.T @ small @ kept
     raise ConvergenceError(
         f"the relaxation time did not settle in {_MOST_APPLICATIONS} applications of Eq. 8. "
-        f"It had reached {1 / abs(rates[-1]):.3g} steps."
+        f"It had reached {1 / abs(rate):.3g} steps."
     )

@@ -10,13 +10,14 @@ from hrgis._types import Floats, Ints
 from hrgis.movement.model import MovementModel, as_model
 from hrgis.solve import walk
 from hrgis.solve.master import MasterEquation
-from hrgis.solve.parts import find_parts
+from hrgis.solve.parts import find_parts, possible_traps
 from hrgis.utilization.distribution import UtilizationDistribution
 
 TOLERANCE = 1e-6
 MOST_APPLICATIONS = 600
 _VECTORS = 32  # states held by an iterative solve, at the least
 _START_RANGE = 1e-6  # cells below this share of the largest w start empty, as they will end
+_WATCHED = 1e-3  # the least share of the planted error in a patch that could be a trap
 _NOTABLE_SHARE = 1e-12
 
 
@@ -82,6 +83,7 @@ def _iterate(
     equation: MasterEquation, parts: Ints | None, method: str, tolerance: float, most: int
 ) -> tuple[Floats, dict[str, Any]]:
     from hrgis.solve import krylov
+    from hrgis.solve.grid_error import check_steepness, check_walls
     from hrgis.solve.preconditioner import Preconditioner
 
     with progress("Preparing the multigrid"):
@@ -91,10 +93,22 @@ def _iterate(
         uniform = ((equation.w > _START_RANGE) & (start > 0)) * 1.0
         held, wanted = (precondition.part_sums(state.sum(axis=0)) for state in (uniform, start))
         start = np.where(held > 0, uniform * wanted / np.maximum(held, 1), start)
-    state, estimate = krylov.solve(equation, precondition, start, tolerance, most)
+    watched = precondition.guess
+    if (patches := possible_traps(equation)) is not None:
+        shares = np.bincount(patches.ravel(), watched.sum(axis=0).ravel())
+        watched = watched * np.maximum(1, _WATCHED / np.maximum(shares, 1e-200))[patches]
+    state, estimate = krylov.solve(equation, precondition, start, watched, tolerance, most)
     state = np.maximum(state, 0.0)
+    if len(equation.lengths) > 1 and state[state > 100 * watched].sum() > tolerance:
+        # Mass has gathered where the error was not being tested.
+        state, estimate = krylov.solve(
+            equation, precondition, state, watched + state, tolerance, most
+        )
+        state = np.maximum(state, 0.0)
     info = {"method": "iterate", "applications": equation.applications, "error_estimate": estimate}
-    _check_walls(equation, state)
+    if not walk.is_reversible(equation.model):
+        check_walls(equation, state)
+        check_steepness(equation, state)
     if walk.is_reversible(equation.model):
         exact = equation.w * equation.z
         error = float(np.abs(state[0] / state.sum() - exact / exact.sum()).sum())
@@ -105,23 +119,6 @@ def _iterate(
             )
         info["l1_from_closed_form"] = error
     return state, info
-
-
-def _check_walls(equation: MasterEquation, state: Floats) -> None:
-    """Warn where a persistent walk presses against edges in more detail than the grid shows."""
-    kappa = equation.model.steps.kappa
-    cells = walk.short_step(equation.model) / max(equation.grid.cell_m)
-    if 5 * kappa <= 1.01 * cells:
-        return
-    from scipy import ndimage
-
-    share = state.sum(axis=0)[~ndimage.binary_erosion(equation.w > 0)].sum() / state.sum()
-    if share > 0.05:
-        warn(
-            f"With kappa = {kappa:.3g}, {share:.0%} of the use is pressed against nodata or the "
-            f"raster's edge, in finer detail than the grid shows, so up to about L1 {share:.1g} "
-            "may be misplaced. Check with `hrgis simulate` and a burn-in."
-        )
 
 
 def _check_stuck(equation: MasterEquation) -> bool:
@@ -152,7 +149,7 @@ def _check_parts(state: Floats, parts: Ints | None) -> int:
         warn(
             f"The habitat is split into {found:,} parts that no step connects, so there are many "
             "steady states, and an animal stays in the part where it starts. The one returned "
-            "weights each part as if rare steps did connect them, by its sum of w·z; the largest "
+            "weights each part by its sum of w·z, as the closed form does; the largest "
             f"holds {shares.max():.0%}. To follow one animal, use --start."
         )
     return found

@@ -16,6 +16,7 @@ from hrgis.movement.model import MovementModel, as_model
 from hrgis.movement.start import is_point, start_mass
 from hrgis.solve import walk
 from hrgis.solve.diffusion import DiffusionEquation
+from hrgis.solve.grid_error import check_steepness
 from hrgis.solve.kernels import half_size
 from hrgis.solve.master import MasterEquation
 from hrgis.solve.propagation import Operator, propagate
@@ -97,6 +98,11 @@ def _steps(model: MovementModel, value: Any, is_time: bool, continuous: bool) ->
 
 def _diffusion(model: MovementModel, start: Any) -> tuple[Operator, Floats, float, _Finish]:
     equation, habitat = DiffusionEquation.of(model), model._log_w > -np.inf
+    if (pieces := ndimage.label(habitat)[1]) > 1:
+        warn(
+            f"For the diffusion equation the habitat is in {pieces:,} pieces, and mass stays in "
+            "the one where it starts: unlike a step, it crosses no gap and passes no corner."
+        )
 
     def finish(state: Floats, info: dict[str, Any]) -> UtilizationDistribution:
         mass = np.where(model._landscape.valid, 0.0, np.nan)
@@ -108,12 +114,14 @@ def _diffusion(model: MovementModel, start: Any) -> tuple[Operator, Floats, floa
 
 def _master(model: MovementModel, start: Any) -> tuple[Operator, Floats, float, _Finish]:
     equation, state = release(model, start)
+    check_steepness(equation, state)
     return equation.apply, state, 1, lambda at, info: equation.distribution(at, "transient", info)
 
 
 def release(model: MovementModel, start: Any) -> tuple[MasterEquation, Floats]:
     """Eq. 8 with kernels long enough for this start, and the first state."""
-    mass, split = start_mass(model, start), walk.refinement(model)
+    mass = start_mass(model, start)
+    split = walk.refinement(model, mass)
     equation = MasterEquation(model, _tail(model, mass), split, vectors=8)
     fine = equation.refined(mass) * (equation.w > 0)
     if is_point(model, start):

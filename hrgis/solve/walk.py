@@ -23,13 +23,20 @@ def is_reversible(model: MovementModel) -> bool:
     return model.steps.kappa == 0 and (factor is None or not np.ptp(factor[model._log_w > -np.inf]))
 
 
-def short_step(model: MovementModel) -> float:
-    """The mean step in metres; with `mean_by`, that of the slowest 1% of an animal's time."""
-    mean = model._lengths.moment(1)
-    if model._length_factor is None:
+def short_step(model: MovementModel, start: Floats | None = None) -> float:
+    """The mean step in metres; with `mean_by`, that of the slowest 1% of an animal's time.
+
+    That is in the long run and, after a `start`, also there and on the better ground it may cross.
+    """
+    mean, factor = model._lengths.moment(1), model._length_factor
+    if factor is None:
         return mean
-    use = (model._w / model._length_factor) ** 2
-    return mean * float(np.quantile(model._length_factor, 0.01, weights=use, method="inverted_cdf"))
+    places = [(model._w / factor) ** 2]
+    if start is not None:
+        poorest = np.quantile(model._w, 0.01, weights=start, method="inverted_cdf")
+        places += [start, (model._w >= poorest) * 1.0]
+    slowest = (np.quantile(factor, 0.01, weights=use, method="inverted_cdf") for use in places)
+    return mean * float(min(slowest))
 
 
 def wanted_cells(kappa: float) -> float:
@@ -37,9 +44,9 @@ def wanted_cells(kappa: float) -> float:
     return float(np.clip(5 * kappa, CELLS_PER_STEP, 24))
 
 
-def refinement(model: MovementModel) -> tuple[int, int]:
+def refinement(model: MovementModel, start: Floats | None = None) -> tuple[int, int]:
     """How many ways to split each cell, (down, across): to `wanted_cells` if that is cheap."""
-    step, cells = short_step(model), wanted_cells(model.steps.kappa)
+    step, cells = short_step(model, start), wanted_cells(model.steps.kappa)
     states = heading_count(model.steps.kappa) * model.grid.size
     while True:
         across, down = (max(1, math.ceil(cells * size / step - 1e-9)) for size in model.grid.cell_m)
