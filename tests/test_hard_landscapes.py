@@ -134,14 +134,14 @@ def test_two_lone_peaks_see_each_other_through_the_far_tail():
     assert steady_state(model).values[0, [5, 50]] == pytest.approx(0.5, abs=1e-6)
 
 
-@pytest.mark.parametrize("island", [1e-2, 1e-4, 1e-6, 1e-8])
+@pytest.mark.parametrize("island", [1e-2, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8])
 def test_a_poor_island_that_long_steps_reach_and_short_ones_never_leave(island):
     w = np.zeros((8, 36))
-    w[:, :12], w[:, 26:] = 1.0, island
+    w[:, :12], w[:, 19:] = 1.0, island
     steps = Steps("disc", radius=6, mean_by={"by": {1: 3, 2: 1}})
     model = ref.mapped({"w": Layer(w, direct=True), "by": Layer(1 + (w < 1))}, steps, cell=1.0)
     try:
-        assert steady_state(model).values[:, 26:].sum() == pytest.approx(1, abs=1e-6)
+        assert steady_state(model).values[:, 19:].sum() == pytest.approx(1, abs=1e-6)
     except hrgis.ConvergenceError as error:
         assert "very rare steps" in str(error)
 

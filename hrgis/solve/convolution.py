@@ -24,7 +24,7 @@ THREADED_CELLS = 2**15  # a smaller transform is over before threads could share
 _BAND = 5.0  # band n holds the values from e^(5n) up to e^(5n + 5)
 _EPSILON = 2.2e-16
 _NEGLIGIBLE = 1e-16
-_TOTAL_ERROR = 1e-9  # relative, in each cell of `totals`
+TOTAL_ERROR = 1e-9  # relative, in each cell of `totals`
 _STEP_ERROR = 1e-12  # share of the mass, in each tile of `step`
 _CACHED_LENGTH = 640  # longer transforms fall out of the processor's cache
 
@@ -162,7 +162,7 @@ class Convolver:
         if peak * self._mass == 0:
             return 0.0
         z = self._convolve(w, piece)
-        trusted = _EPSILON * self._norm * peak / _TOTAL_ERROR
+        trusted = _EPSILON * self._norm * peak / TOTAL_ERROR
         if z.min() > trusted:
             return z
         pending: Bools = (z <= trusted) & (self._w[piece.target] > 0) & self._own_cells(piece)

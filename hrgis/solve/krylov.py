@@ -13,6 +13,7 @@ from scipy import ndimage
 from hrgis._errors import ConvergenceError
 from hrgis._runtime import progress
 from hrgis._types import Floats
+from hrgis.solve.convolution import TOTAL_ERROR
 from hrgis.solve.master import MasterEquation
 from hrgis.solve.preconditioner import Preconditioner
 
@@ -131,7 +132,10 @@ def solve(
     planted = precondition.balanced(usual * smooth_noise(equation.grid.shape))
     visible = _REMOVED * usual.sum(axis=0)
     # Each application's round-off builds up for as long as the walk takes to forget it.
-    rounding = _ROUNDING * float(np.abs(precondition(planted)).sum())
+    memory = float(np.abs(precondition(planted)).sum())
+    # z, and so the mass that leaves a cell, has fewer digits where it is far below its largest.
+    with np.errstate(divide="ignore"):
+        roughness = np.clip(4e-16 * equation.z.max() / equation.z, _ROUNDING, TOTAL_ERROR)
 
     def unseen(error: Floats) -> float:
         left = np.abs(error.sum(axis=0))
@@ -142,22 +146,23 @@ def solve(
             gmres.understatement = max(gmres.understatement, size / max(residual, 1e-300))
         return unseen(error) < tolerance / 4
 
-    def estimate(residual: float) -> float:
+    def estimate(state: Floats, residual: float) -> float:
+        rounding = memory * np.vdot(np.abs(state.sum(axis=0)), roughness)
         return float(gmres.understatement * (_SAFETY * residual + rounding) + hidden)
 
     with progress("Solving the master equation") as advance:
         gmres = _Gmres(equation, precondition, watched, most, advance)
         error, residual, done = gmres.run(planted, removed)
-        hidden = unseen(error)
-        if done and estimate(0.0) < tolerance:
-            state, residual, done = gmres.run(start, lambda _, size: estimate(size) <= tolerance)
+        hidden, state = unseen(error), precondition.guess
+        if done and estimate(state, 0.0) < tolerance:
+            state, residual, done = gmres.run(start, lambda *at: estimate(*at) <= tolerance)
             if done:
-                return state, estimate(residual)
+                return state, estimate(state, residual)
         elif done:
             residual = 0.0
     raise ConvergenceError(
         f"after {equation.applications} applications of Eq. 8 the error could still be L1 "
-        f"{min(estimate(residual), 2):.2g}, above the tolerance of {tolerance:g}. "
+        f"{min(estimate(state, residual), 2):.2g}, above the tolerance of {tolerance:g}. "
         f"{_advice(equation, most)}"
     )
 

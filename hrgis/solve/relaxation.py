@@ -73,7 +73,7 @@ def _slowest_rate(
     small = np.zeros((_BASIS, _BASIS))
 
     def fresh(seed: int) -> Floats:
-        state = precondition.guess * smooth_noise(equation.grid.shape, seed)
+        state: Floats = precondition.guess * smooth_noise(equation.grid.shape, seed)
         for _ in range(3):  # the preconditioner alone brings out the slow modes
             state = precondition(state)
         return state

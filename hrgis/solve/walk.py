@@ -31,7 +31,7 @@ def short_step(model: MovementModel, start: Floats | None = None) -> float:
     mean, factor = model._lengths.moment(1), model._length_factor
     if factor is None:
         return mean
-    places = [(model._w / factor) ** 2]
+    places: list[Floats] = [(model._w / factor) ** 2]
     if start is not None:
         poorest = np.quantile(model._w, 0.01, weights=start, method="inverted_cdf")
         places += [start, (model._w >= poorest) * 1.0]
