@@ -143,7 +143,7 @@ def test_a_poor_island_that_long_steps_reach_and_short_ones_never_leave(island):
     try:
         assert steady_state(model).values[:, 19:].sum() == pytest.approx(1, abs=1e-6)
     except hrgis.ConvergenceError as error:
-        assert "very rare steps" in str(error)
+        assert "the error could still be" in str(error)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -129,13 +129,14 @@ def solve(
     `watched` is a rough steady state, with some mass wherever more might gather.
     """
     usual = (watched + start) / 2
-    planted = precondition.balanced(usual * smooth_noise(equation.grid.shape))
+    surplus = 3 * (watched - precondition.guess)  # of one sign, so that it cannot average out
+    planted = precondition.balanced(usual * smooth_noise(equation.grid.shape) + surplus)
     visible = _REMOVED * usual.sum(axis=0)
     # Each application's round-off builds up for as long as the walk takes to forget it.
     memory = float(np.abs(precondition(planted)).sum())
     # z, and so the mass that leaves a cell, has fewer digits where it is far below its largest.
     with np.errstate(divide="ignore"):
-        roughness = np.clip(4e-16 * equation.z.max() / equation.z, _ROUNDING, TOTAL_ERROR)
+        roughness = np.clip(1e-15 * equation.z.max() / equation.z, _ROUNDING, TOTAL_ERROR)
 
     def unseen(error: Floats) -> float:
         left = np.abs(error.sum(axis=0))
