@@ -1,16 +1,17 @@
 """The compiled agents against the ways that one would otherwise write them."""
 
 import math
+from functools import partial
 
 import landscapes
 import mesa
 import numpy as np
-from harness import Row, isolated, seconds
+from harness import Row, in_turn, isolated, seconds
 
 import hrgis
 from hrgis.solve.kernels import step_kernels
 
-AGENTS, STEPS = 100_000, 200
+AGENTS, STEPS = 100_000, 100
 
 
 def world_of(model, agents=AGENTS):
@@ -22,7 +23,7 @@ def world_of(model, agents=AGENTS):
 def rate(world, threads=2, steps=STEPS):
     """Recorded steps a second."""
     hrgis.set_threads(threads)
-    return len(world.agents) * steps / seconds(lambda: world.run(steps))
+    return len(world.agents) * steps / seconds(lambda: world.run(steps), 1)
 
 
 def numpy_rate(model, steps=10):
@@ -47,7 +48,7 @@ def numpy_rate(model, steps=10):
                 waiting = waiting[~moved]
             np.add.at(visits, y.astype(int) * columns + x.astype(int), 1)
 
-    return AGENTS * steps / seconds(run)
+    return AGENTS * steps / seconds(run, 1)
 
 
 class WindowAnimal(mesa.Agent):
@@ -87,64 +88,50 @@ def mesa_rate(model, kind, steps):
     world.gamma = model.steps.parameters["shape"], model.steps.mean / 0.78 / cell
     for _ in range(200):
         kind(world).cell = tuple(world.rng.integers(world.w.shape).tolist())
-    return 200 * steps / seconds(lambda: [world.agents.shuffle_do("step") for _ in range(steps)])
+    return 200 * steps / seconds(lambda: [world.agents.shuffle_do("step") for _ in range(steps)], 1)
 
 
 def alone(agents):
-    return rate(world_of(landscapes.deer(), agents), steps=STEPS * AGENTS // agents)
+    return rate(world_of(landscapes.deer(), agents), steps=STEPS)
 
 
 def on_the_deer():
     model = landscapes.deer()
-    world = world_of(model)
-    two, one = rate(world), rate(world, 1)
-    job, ratio = (
-        f"Agents on the deer, {two / 1e6:.0f} million steps a second",
-        two / numpy_rate(model),
-    )
-    yield Row(
-        job,
-        "vectorised NumPy rejection",
-        f"{ratio:.1f} times",
-        "25 times",
-        ratio >= 25,
-        isolated(alone, AGENTS)[1],
-    )
-    ratio = two / mesa_rate(model, WindowAnimal, 10)
-    yield Row(
-        "the same", "plain Mesa, cached window", f"{ratio:,.0f} times", "3,000 times", ratio >= 3000
-    )
-    ratio = two / mesa_rate(model, RejectingAnimal, 200)
-    yield Row("the same", "plain Mesa, rejection", f"{ratio:,.0f} times")
-    yield Row("the same", "one thread", f"{two / one:.2f} times", "1.8 times", two / one >= 1.8)
-    large, peak = isolated(alone, 10 * AGENTS)
-    yield Row(
-        "Ten times the agents", "100,000 agents", f"{large / two:.2f} of the speed", peak_gb=peak
-    )
-
+    deer, noise = world_of(model), np.random.default_rng(0).random(model.grid.shape)
+    others = {}
     for kappa in (-0.174, 2.0):
-        turning = hrgis.HomeRangeModel(landscapes.deer(kappa=kappa), AGENTS, 1, start="uniform")
-        turning.run(100)
-        ratio = rate(turning) / two
-        yield Row(
-            f"Agents with κ = {kappa:g}",
-            "no turning",
-            f"{ratio:.2f} of the speed",
-            "0.5",
-            ratio >= 0.5,
-        )
-
-    noise = np.random.default_rng(0).random(model.grid.shape)
+        world = hrgis.HomeRangeModel(landscapes.deer(kappa=kappa), AGENTS, 1, start="uniform")
+        world.run(100)
+        others[f"Agents with κ = {kappa:g}"] = world, 0.5
     for name, w in (
         ("forest 10,000 times the rest", landscapes.deer(1e4).preference),
         ("each cell log-uniform over 10,000-fold", 1e4**noise),
         ("one cell in ten 10,000 times the rest", 1e4 ** (noise < 0.1)),
         ("one cell in a hundred 10,000 times the rest", 1e4 ** (noise < 0.01)),
     ):
-        ratio = (
-            rate(world_of(model.replace(layers={"w": hrgis.Layer(w, direct=True)})), steps=30) / two
-        )
-        yield Row(f"Agents, {name}", "the deer", f"{ratio:.2f} of the speed", "0.2", ratio >= 0.2)
+        rugged = model.replace(layers={"w": hrgis.Layer(w, direct=True)})
+        others[f"Agents, {name}"] = world_of(rugged), 0.2
+    found = in_turn(
+        {"two": partial(rate, deer), "one": partial(rate, deer, 1)}
+        | {"numpy": partial(numpy_rate, model)}
+        | {"window": partial(mesa_rate, model, WindowAnimal, 5)}
+        | {"rejecting": partial(mesa_rate, model, RejectingAnimal, 100)}
+        | {name: partial(rate, world) for name, (world, _) in others.items()}
+    )
+    two, peak = found["two"], isolated(alone, AGENTS)[1]
+    job, ratio = f"Agents on the deer, {two / 1e6:.0f} million steps a second", two / found["numpy"]
+    against = f"vectorised NumPy rejection, {found['numpy'] / 1e6:.1f} million"
+    yield Row(job, against, f"{ratio:.1f} times", "25 times", ratio >= 25, peak)
+    ratio, against = two / found["window"], "plain Mesa, cached window"
+    yield Row("the same", against, f"{ratio:,.0f} times", "3,000 times", ratio >= 3000)
+    yield Row("the same", "plain Mesa, rejection", f"{two / found['rejecting']:,.0f} times")
+    ratio = two / found["one"]
+    yield Row("the same", "one thread", f"{ratio:.2f} times", "1.8 times", ratio >= 1.8)
+    large, peak = isolated(alone, 10 * AGENTS)
+    yield Row("Ten times the agents", "100,000", f"{large / two:.2f} of the speed", peak_gb=peak)
+    for name, (_, target) in others.items():
+        ratio = found[name] / two
+        yield Row(name, "the deer", f"{ratio:.2f} of the speed", f"{target}", ratio >= target)
 
 
 CASES = [on_the_deer]

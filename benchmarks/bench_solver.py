@@ -4,7 +4,7 @@ import time
 
 import landscapes
 import numpy as np
-from harness import Row, isolated, seconds
+from harness import Row, in_turn, isolated, seconds
 from scipy import fft, signal
 
 import hrgis
@@ -25,16 +25,20 @@ def closed_form_seconds(side, repeats):
 
 
 def closed_form():
-    """The whole of `steady_state` against the same sum by one convolution, given the kernel."""
+    """The whole of `steady_state` against the same sum by one convolution, given w and the kernel."""
     model = smooth_model(4096)
     w, kernel = model.preference, MasterEquation.at_rest(model).kernels[0]
 
     def baseline():
         return signal.fftconvolve(w, kernel, "same")
 
-    ours, theirs = seconds(lambda: hrgis.steady_state(model), 5), seconds(baseline, 5)
-    with fft.set_workers(2):
-        threaded = seconds(baseline, 5)
+    def two_workers():
+        with fft.set_workers(2):
+            baseline()
+
+    jobs = {"ours": lambda: hrgis.steady_state(model), "theirs": baseline, "two": two_workers}
+    rates = in_turn({name: lambda job=job: 1 / seconds(job, 1) for name, job in jobs.items()}, 9)
+    ours, theirs, threaded = (1 / rate for rate in rates.values())
     peak, ratio = isolated(closed_form_seconds, 4096, 1)[1], theirs / ours
     job = f"Closed form, 4096², {ours:.2f} s"
     yield Row(

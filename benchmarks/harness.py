@@ -50,6 +50,12 @@ def seconds(function, repeats=3):
     return best
 
 
+def in_turn(measures, rounds=5):
+    """The best of each measure over rounds that take them in turn, so drift favours none."""
+    results = [{name: measure() for name, measure in measures.items()} for _ in range(rounds)]
+    return {name: max(result[name] for result in results) for name in measures}
+
+
 def _peak_gb():
     status = Path("/proc/self/status")
     if status.exists():  # unlike getrusage, this does not inherit the parent's peak

@@ -13,13 +13,21 @@ import numba
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def jit(function: _Function) -> _Function:
+def jit(function: _Function, **extra: Any) -> _Function:
     """Compile a kernel, cached on disk where there is a folder to write to."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", **extra}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(_Function, numba.njit(**options)(function))
+
+
+def lean(function: _Function) -> _Function:
+    """Compile a kernel that makes no array, so counts no references.
+
+    Each count is an atomic write, and threads that share an array would queue for it.
+    """
+    return jit(function, _nrt=False)
 
 
 def inline(function: _Function) -> _Function:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hrgis._jit import inline, jit
+from hrgis._jit import inline, jit, lean
 from hrgis._types import Floats, Ints
 
 # A float's leading bits index the quantile table: 128 knots in each octave below one half.
@@ -64,7 +64,7 @@ def _knot(chance: Any, upper: Any) -> tuple[Any, Any]:
     return (bits >> _U(KNOT_SHIFT)) + _U(upper) * _U(KNOTS), _unit(bits << _U(64 - KNOT_SHIFT))
 
 
-@jit
+@lean
 def _draw(f: Floats, u: Any, queue: Any) -> None:
     """A proposal's random numbers. Its third and fourth draws are for rings and turns."""
     for j in range(queue):
@@ -75,7 +75,7 @@ def _draw(f: Floats, u: Any, queue: Any) -> None:
         f[_WITHIN + j], f[_NEEDED + j] = _unit(second << _U(42)), _unit(second)
 
 
-@jit
+@lean
 def _pick_rings(
     f: Floats, u: Any, queue: Any, envelope: Floats, bounds: Floats, tails: Floats
 ) -> None:
@@ -99,7 +99,7 @@ def _pick_rings(
         f[_NEEDED + j] = f[_NEEDED + j] * bound if bound > _LEAST_BOUND else 2.0
 
 
-@jit
+@lean
 def _pick_turns(f: Floats, u: Any, queue: Any, alias: Ints, directions: Floats) -> None:
     """Bins of turns by the alias method; the slope of the density within one is left to refusal."""
     for j in range(queue):
@@ -114,7 +114,7 @@ def _pick_turns(f: Floats, u: Any, queue: Any, alias: Ints, directions: Floats) 
         f[_NEEDED + j] /= low + f[_WITHIN + j] * (high - low)
 
 
-@jit
+@lean
 def _look_up(
     f: Floats, u: Any, queue: Any, quantiles: Floats, directions: Floats, arc: float
 ) -> None:
@@ -133,7 +133,7 @@ def _look_up(
         f[_DX + j], f[_DY + j] = east * cosine - north * sine, north * cosine + east * sine
 
 
-@jit
+@lean
 def _turn(f: Floats, u: Any, queue: Any) -> None:
     """Measure the directions from each animal's heading."""
     for j in range(queue):
@@ -142,7 +142,7 @@ def _turn(f: Floats, u: Any, queue: Any) -> None:
         f[_DX + j], f[_DY + j] = east * x - north * y, north * x + east * y
 
 
-@jit
+@lean
 def _land(
     f: Floats, u: Any, queue: Any, rows: int, columns: int, width: float, height: float
 ) -> None:
@@ -157,8 +157,8 @@ def _land(
         u[_TARGET + j] = np.float64(cell + whole).view(np.uint64) & _U(2**52 - 1)
 
 
-@jit
-def _accept(f: Floats, u: Any, queue: Any, w: Floats) -> Any:
+@lean
+def _accept(f: Floats, u: Any, queue: Any, w: Floats, headings: bool) -> Any:
     """Note each proposal, keep the refused animals in the queue, and return their number."""
     for j in range(queue):
         f[_CHANCE + j] = w[u[_TARGET + j]]
@@ -166,15 +166,16 @@ def _accept(f: Floats, u: Any, queue: Any, w: Floats) -> Any:
     for j in range(queue):
         animal = u[_ANIMAL + j]
         f[_NEW_ROW + animal], f[_NEW_COLUMN + animal] = f[_Y + j], f[_X + j]
-        f[_NEW_EAST + animal], f[_NEW_NORTH + animal] = f[_DX + j], f[_DY + j]
+        if headings:
+            f[_NEW_EAST + animal], f[_NEW_NORTH + animal] = f[_DX + j], f[_DY + j]
         u[_NEW_CELL + animal] = u[_TARGET + j]
         u[_ANIMAL + refused], u[_KEY + refused] = animal, u[_KEY + j]
         refused += _U(f[_NEEDED + j] >= f[_CHANCE + j])
     return refused
 
 
-@jit
-def _step_group(t: Any, f: Floats, u: Any, size: Any) -> Any:
+@lean
+def _step_group(t: Any, f: Floats, u: Any, size: Any, headings: bool) -> Any:
     """Propose until few are left. Returns how many still wait, at the head of the queue."""
     factor, region, passage = t.factor, t.region, t.passage
     for i in range(size):
@@ -201,7 +202,7 @@ def _step_group(t: Any, f: Floats, u: Any, size: Any) -> Any:
         if len(region):
             for j in range(queue):
                 f[_NEEDED + j] /= passage[region[u[_CELL + u[_ANIMAL + j]]], region[u[_TARGET + j]]]
-        queue = _accept(f, u, queue, t.w)
+        queue = _accept(f, u, queue, t.w, headings)
         if queue == 0:
             break
     return queue
@@ -226,7 +227,8 @@ def advance(
             u[_STREAM + i] = streams[group[i]]
             u[_CELL + i] = int(f[_ROW + i]) * t.columns + int(f[_COLUMN + i])
         for step in range(steps):
-            for j in range(_step_group(t, f, u, size)):
+            headings = t.kappa != 0 or step == steps - 1  # with no turning, only the last is seen
+            for j in range(_step_group(t, f, u, size, headings)):
                 i = u[_ANIMAL + j]
                 if len(squares) == 0:
                     squares = np.empty((_MOST_SQUARES, 11))
@@ -238,11 +240,12 @@ def advance(
                     f[_NEW_ROW + k * field + i] = at[k]
                 u[_NEW_CELL + i] = int(at[0]) * t.columns + int(at[1])
             for i in range(size):
+                f[_ROW + i], f[_COLUMN + i] = f[_NEW_ROW + i], f[_NEW_COLUMN + i]
+                u[_CELL + i] = u[_NEW_CELL + i]
+            for i in range(size if headings else _U(0)):
                 east, north = f[_NEW_EAST + i], f[_NEW_NORTH + i]
                 unit = 1.5 - 0.5 * (east * east + north * north)  # undoes the drift of rounding
-                f[_ROW + i], f[_COLUMN + i] = f[_NEW_ROW + i], f[_NEW_COLUMN + i]
                 f[_EAST + i], f[_NORTH + i] = east * unit, north * unit
-                u[_CELL + i] = u[_NEW_CELL + i]
             if len(counts):
                 for i in range(size):
                     counts[u[_CELL + i]] += 1
@@ -257,7 +260,7 @@ def advance(
     return True
 
 
-@jit
+@lean
 def _tail_chance(quantiles: Floats, length: float, upper: int) -> float:
     """The chance of a length beyond this one in the lower or upper tail: the table's inverse."""
     base, sign = upper * KNOTS, 2.0 * upper - 1
@@ -279,7 +282,7 @@ def _tail_chance(quantiles: Floats, length: float, upper: int) -> float:
 _LEVEL, _TOP, _LEFT, _UPPER, _FROM, _TO, _START, _SPAN, _CEILING, _LOG_WEIGHT, _WEIGHT = range(11)
 
 
-@jit
+@lean
 def _measure(t: Any, at: Floats, stretch: float, own: int, square: Floats) -> bool:
     """Fill in a square's record, given its level and corner. False if no step can end in it."""
     level, top, left = int(square[_LEVEL]), square[_TOP], square[_LEFT]
@@ -329,7 +332,7 @@ def _measure(t: Any, at: Floats, stretch: float, own: int, square: Floats) -> bo
     return True
 
 
-@jit
+@lean
 def _careful_step(t: Any, at: Floats, key: Any, squares: Floats) -> bool:
     """Move `at` by adaptive rejection on a quadtree; with nowhere to land, it stays.
 

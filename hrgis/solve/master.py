@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -33,6 +34,15 @@ class _Channel:
     heading: int
     convolver: Convolver
     totals: Floats
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """Σw², Σwz, and whether every cell is habitat with somewhere to step to."""
+
+    squares: float
+    kept: float
+    gapless: bool
 
 
 def longer_tail(lengths: Lengths, kept: float) -> float | None:
@@ -89,20 +99,19 @@ class MasterEquation:
         """With kernels long enough for the steady state."""
         first = STEADY_TAIL if walk.is_reversible(model) else _BALANCE_TAIL
         equation = cls(model, first, split, vectors)
-        w, z = equation.w, equation.z
-
-        def sums(rows: slice) -> list[float]:
-            return [np.einsum("ij,ij", w[rows], other[rows]) for other in (w, z)]
-
-        squares, kept = np.sum(by_rows(sums, w.shape), axis=0)
-        tail = longer_tail(model._lengths, kept / squares)
+        tail = longer_tail(model._lengths, equation.survey.kept / equation.survey.squares)
         return equation if tail is None or tail > first else cls(model, tail, split, vectors)
 
     @cached_property
-    def gapless(self) -> bool:
-        """Whether every cell is habitat, with somewhere to step to."""
-        w, z = self.w, self.z
-        return all(by_rows(lambda rows: w[rows].min() > 0 and z[rows].min() > 0, w.shape))
+    def survey(self) -> _Survey:
+        """All in one pass, since on a large raster each pass costs a tenth of the solve."""
+
+        def strip(rows: slice) -> list[float]:
+            w, z = self.w[rows], self.z[rows]
+            return [np.einsum("ij,ij", w, w), np.einsum("ij,ij", w, z), min(w.min(), z.min()) == 0]
+
+        squares, kept, gaps = np.sum(by_rows(strip, self.w.shape), axis=0)
+        return _Survey(squares, kept, not gaps)
 
     def _require_memory(self, vectors: int) -> None:
         headings, rows, columns = self.shape
@@ -195,21 +204,36 @@ class MasterEquation:
         self, state: Floats, kind: str, info: dict[str, Any]
     ) -> UtilizationDistribution:
         """A non-negative state as a distribution on the model's grid. It may reuse the array."""
-        (rows, columns), valid = self.model.grid.shape, self.model._landscape.valid
+        rows, columns = self.model.grid.shape
         mass = state[0]
         if math.prod(self.shape) > rows * columns:
             blocks = state.sum(axis=0).reshape(rows, self.split[0], columns, self.split[1])
             mass = blocks.sum(axis=(1, 3))
             info = info | {"headings": self.shape[0], "refinement": list(self.split)}
-        total = sum(by_rows(lambda part: float(mass[part].sum()), mass.shape))
-
-        def finish(part: slice) -> None:
-            mass[part] *= 1 / total
-            if not valid[part].all():
-                np.copyto(mass[part], np.nan, where=~valid[part])
-
-        by_rows(finish, mass.shape)
-        ud = UtilizationDistribution._of_mass(mass, self.model.grid, kind, info)
+        ud = self._scaled(mass, lambda _: 1.0, float(mass.sum()), kind, info)
         if state.size > mass.size:
             ud._state = state
         return ud
+
+    def closed_form(self, info: dict[str, Any]) -> UtilizationDistribution:
+        """w·z, the steady state of a reversible walk. It is made in the place of z."""
+        return self._scaled(self.z, self.w.__getitem__, self.survey.kept, "master", info)
+
+    def _scaled(
+        self,
+        mass: Floats,
+        factor: Callable[[slice], Any],
+        total: float,
+        kind: str,
+        info: dict[str, Any],
+    ) -> UtilizationDistribution:
+        valid = self.model._landscape.valid
+
+        def finish(rows: slice) -> None:
+            mass[rows] *= factor(rows)
+            mass[rows] *= 1 / total
+            if not valid[rows].all():
+                np.copyto(mass[rows], np.nan, where=~valid[rows])
+
+        by_rows(finish, mass.shape)
+        return UtilizationDistribution._of_mass(mass, self.model.grid, kind, info)

@@ -14,7 +14,7 @@ _CORNERS_TOO = np.ones((3, 3), bool)
 
 def find_parts(equation: MasterEquation) -> Ints | None:
     """Each cell's part, from 0; ``None`` if all habitat is one. Other cells get part 0."""
-    if equation.gapless and equation.regions is None:
+    if equation.survey.gapless and equation.regions is None:
         return None
     habitat, regions = equation.w > 0, equation.regions
     # Steps this rare link nothing, unless the kernel had to go further to reach the weight.

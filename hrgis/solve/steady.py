@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hrgis._errors import ConvergenceError, InputError, choice, count, number, warn
-from hrgis._runtime import by_rows, progress, serial_blas
+from hrgis._runtime import progress, serial_blas
 from hrgis._types import Floats, Ints
 from hrgis.movement.model import MovementModel, as_model
 from hrgis.solve import walk
@@ -69,13 +69,11 @@ def steady_state(
         parts = find_parts(equation)
     stuck = _check_stuck(equation)
     if closed:
-        w, z = equation.w, equation.z
-        by_rows(lambda rows: np.multiply(z[rows], w[rows], out=z[rows]).size, z.shape)
-        state, info = z[None], {"method": "closed form"}
-    else:
-        state, info = _iterate(equation, parts, method, tolerance, max_applications)
-    found = {"parts": _check_parts(state, parts) + stuck}
-    return equation.distribution(state, "master", info | found)
+        found = 1 if parts is None else _check_parts(equation.w * equation.z, parts)
+        return equation.closed_form({"method": "closed form", "parts": found + stuck})
+    state, info = _iterate(equation, parts, method, tolerance, max_applications)
+    found = 1 if parts is None else _check_parts(state.sum(axis=0), parts)
+    return equation.distribution(state, "master", info | {"parts": found + stuck})
 
 
 @serial_blas()
@@ -124,7 +122,7 @@ def _iterate(
 def _check_stuck(equation: MasterEquation) -> bool:
     """Whether some habitat has no other within a step of it."""
     w, z = equation.w, equation.z
-    if equation.gapless:
+    if equation.survey.gapless:
         return False
     if not (z[w > 0] > 0).any():
         raise InputError(
@@ -140,10 +138,8 @@ def _check_stuck(equation: MasterEquation) -> bool:
     return bool(stuck)
 
 
-def _check_parts(state: Floats, parts: Ints | None) -> int:
-    if parts is None:
-        return 1
-    shares = np.bincount(parts.ravel(), state.sum(axis=0).ravel()) / state.sum()
+def _check_parts(mass: Floats, parts: Ints) -> int:
+    shares = np.bincount(parts.ravel(), mass.ravel()) / mass.sum()
     found = int(np.count_nonzero(shares > _NOTABLE_SHARE))
     if found > 1:
         warn(
