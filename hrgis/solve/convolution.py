@@ -7,7 +7,7 @@ product near 1 or below, and with it the round-off.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
@@ -42,12 +42,15 @@ class _Piece:
 def _tiling(cells: int, reach: int) -> tuple[int, int]:
     """The cheapest (cells in a tile, transform length) along one axis."""
 
-    def plan(tiles: int) -> tuple[float, int, int]:
+    def plans(tiles: int) -> Iterator[tuple[float, int, int]]:
         size = math.ceil(cells / tiles)
-        length = fft.next_fast_len(size + reach * min(tiles, 2), real=True)
-        return tiles * length * max(1, length / _CACHED_LENGTH) ** 0.25, size, length
+        least = size + reach * min(tiles, 2)
+        # A power of two, or three times one, transforms about a tenth faster for its length.
+        even = min(odd << (math.ceil(least / odd) - 1).bit_length() for odd in (1, 3))
+        for length, cost in ((fft.next_fast_len(least, real=True), 1.0), (even, 0.92)):
+            yield cost * tiles * length * max(1, length / _CACHED_LENGTH) ** 0.25, size, length
 
-    return min(plan(tiles) for tiles in range(1, cells // 128 + 2))[1:]
+    return min(plan for tiles in range(1, cells // 128 + 2) for plan in plans(tiles))[1:]
 
 
 def _bands(values: Floats) -> Ints:
