@@ -34,7 +34,7 @@ class Member(mesa.Agent):  # type: ignore[misc]
 
     def __setattr__(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
-        if name in _BEHAVIOUR:
+        if name in _BEHAVIOUR or name == "__class__":
             self.model._sorted = None
 
     @property

@@ -9,7 +9,6 @@ product near 1 or below, and with it the round-off.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -76,8 +75,8 @@ class Convolver:
         self._highest = int(_bands(kernel.max())) + 1
         self._lowest = int(_bands(kernel.min(where=kernel > 0, initial=1.0)))
         self._spectrum = self._kernel_spectrum(self._highest)
-        room = max(2, int(spare_bytes / self._spectrum.nbytes))
-        self._banded_spectrum = lru_cache(room)(self._kernel_spectrum)
+        self._room = spare_bytes / self._spectrum.nbytes
+        self._banded: dict[int, Complexes] = {}
         self._w_sums: dict[tuple[int, int], float] = {}
         self._pieces = []
         for corner in product(range(0, w.shape[0], height), range(0, w.shape[1], width)):
@@ -149,6 +148,14 @@ class Convolver:
         places = (np.arange(size) - size // 2 for size in kernel.shape)
         centred[np.ix_(*places)] = np.where(kernel <= 1.01 * math.exp(_BAND * band), kernel, 0.0)
         return self._forward(centred)
+
+    def _banded_spectrum(self, band: int) -> Complexes:
+        """Cached by hand: `lru_cache` on a method is a cycle, and would keep arrays alive."""
+        if (spectrum := self._banded.get(band)) is None:
+            if len(self._banded) > self._room + 1:
+                self._banded.clear()
+            spectrum = self._banded[band] = self._kernel_spectrum(band)
+        return spectrum
 
     def _sum_of_products(self, terms: list[tuple[Complexes, int]], piece: _Piece) -> Floats | float:
         """The sum of convolutions of (transformed values, band that caps the kernel)."""

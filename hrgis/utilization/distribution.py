@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hrgis._errors import InputError, warn
+from hrgis._runtime import by_rows
 from hrgis._types import Floats, PathLike
 from hrgis.landscape.grid import Grid
 from hrgis.utilization.isopleths import LEVELS, polygons, thresholds
@@ -97,7 +98,11 @@ class UtilizationDistribution:
         """The L1 distance from another distribution on this grid: 0 if equal, 2 if disjoint."""
         if not self.grid._matches(other.grid):
             raise InputError("The distributions lie on different grids. Use hrgis.compare.")
-        return float(np.abs(np.nan_to_num(self.values) - np.nan_to_num(other.values)).sum())
+
+        def strip(rows: slice) -> float:
+            return float(np.nansum(np.abs(difference(self.values[rows], other.values[rows]))))
+
+        return sum(by_rows(strip, self.grid.shape))
 
     def area_km2(self, level: float = 0.95) -> float:
         """The area of the isopleth at `level`."""

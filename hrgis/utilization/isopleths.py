@@ -38,7 +38,9 @@ def level_key(level: float) -> str:
 
 def thresholds(values: Floats, levels: Iterable[float]) -> list[float]:
     """For each level, the value at or above which a cell is in the isopleth."""
-    ranked = np.sort(values[values > 0])[::-1]
+    ranked = values[values > 0]
+    ranked.sort()
+    ranked = ranked[::-1]
     held = np.cumsum(ranked)
     return [
         float(ranked[-1 if level == 1 else np.searchsorted(held, (level - ROUNDING) * held[-1])])
