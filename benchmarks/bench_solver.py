@@ -25,7 +25,7 @@ def closed_form_seconds(side, repeats):
 
 
 def closed_form():
-    """The whole of `steady_state` against the same sum by one convolution, given w and the kernel."""
+    """The whole of `steady_state` against one convolution that is given w and the kernel."""
     model = smooth_model(4096)
     w, kernel = model.preference, MasterEquation.at_rest(model).kernels[0]
 

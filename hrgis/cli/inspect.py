@@ -44,7 +44,6 @@ def command(
         if (more := len(summary["animals"]) - _MOST_LISTED) > 0:
             job.say(f"  and {more:,} more animals, listed in summary.json")
         counts = (f"{n:,} {reason.replace('_', ' ')}" for reason, n in relocations.dropped.items())
-        job.say(
-            f"To read relocations.csv again, add --crs {shlex.quote(crs_text(relocations.fixes.crs))}"
-        )
+        crs = shlex.quote(crs_text(relocations.fixes.crs))
+        job.say(f"To read relocations.csv again, add --crs {crs}")
         job.say(f"Rows dropped: {', '.join(counts) or 'none'}")

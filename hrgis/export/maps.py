@@ -110,7 +110,9 @@ def _density_scale(uds: Iterable[UtilizationDistribution]) -> Normalize:
 
 
 def _draw_use(ax: Axes, ud: UtilizationDistribution, scale: Normalize) -> AxesImage:
-    return draw_raster(ax, ud.values / ud.grid.cell_km2, ud.grid, styles.USE_COLOURS, scale)
+    return draw_raster(
+        ax, _shrunk(ud.values) / ud.grid.cell_km2, ud.grid, styles.USE_COLOURS, scale
+    )
 
 
 def plot_distribution(

@@ -259,8 +259,8 @@ class Landscape:
             if len(codes) > MOST_CLASSES or (codes != codes.round()).any():
                 raise InputError(
                     f"{self.describe(name)} is used as classes, but has {len(codes):,} distinct "
-                    f"values, such as {codes[np.argmax(codes % 1)]:g}. Classes are whole numbers, at "
-                    f"most {MOST_CLASSES:,} of them. Treat it as continuous, or reclassify it."
+                    f"values, such as {codes[np.argmax(codes % 1)]:g}. Classes are whole numbers, "
+                    f"at most {MOST_CLASSES:,} of them. Treat it as continuous, or reclassify it."
                 )
             words = self.words.get(name)
             self._classes[name] = {words[int(c)] if words else str(int(c)): float(c) for c in codes}
