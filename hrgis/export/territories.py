@@ -111,6 +111,9 @@ class Atlas:
         self._dens(axes[2], after.use)
         axes[2].set_title("Use by the other packs: red is loss, blue is gain", fontsize=10)
         figure.colorbar(image, ax=axes[2], label="change per km²", shrink=0.7, extend="both")
+        shares = ", ".join(f"{100 * level:g}%" for level in sorted(levels))
+        key = f"Lines are the {shares} isopleths, thinner outwards; darker grey is more prey."
+        figure.supxlabel(key, fontsize=9)
         return figure
 
     def write_use(self, bundle: Bundle, found: Territories, role: str = "", note: str = "") -> None:
