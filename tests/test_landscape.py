@@ -1,5 +1,7 @@
 """Rasters as users bring them, derived layers and regions."""
 
+import json
+
 import geopandas as gpd
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from hrgis import Derived, Grid, InputError, Layer, MovementModel, Steps
 from hrgis.landscape.landscape import Landscape
 from hrgis.landscape.rasters import read_layer
 from hrgis.landscape.regions import divide
+from hrgis.landscape.vectors import read_shapes
 
 STEPS = Steps("exponential", mean=60)
 VALUES = np.arange(1.0, 25).reshape(4, 6)
@@ -265,3 +268,18 @@ def test_a_ring_in_a_moat_of_nodata_encloses():
     radius = np.hypot(*(np.indices((30, 30)) - 14.5))
     sides = divide([shapely.Point(15, 15).buffer(8.2)], Grid((30, 30)), np.abs(radius - 9) > 1.5)
     assert sides[15, 15] != sides[0, 0]
+
+
+def test_broken_shapes_are_refused_or_counted(tmp_path):
+    def read(*rings):
+        shapes = ({"type": "Polygon", "coordinates": [ring]} for ring in rings)
+        features = [{"type": "Feature", "properties": {}, "geometry": it} for it in shapes]
+        path = tmp_path / "shapes.geojson"
+        path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+        return read_shapes(path, None)
+
+    good = [[9, 45], [10, 45], [10, 46], [9, 45]]
+    with pytest.raises(InputError, match="broken shape"):
+        read([[np.nan, 45], *good[1:]])
+    with pytest.warns(hrgis.HrgisWarning, match="1 feature.*left out"):
+        assert shapely.area(read(good, [["9", "45"], *good[1:]]).geometry).tolist() == [0.5]

@@ -9,10 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pyogrio
+import shapely
 from pyproj import CRS
 
-from hrgis._errors import InputError, suggest
+from hrgis._errors import InputError, suggest, warn
 from hrgis._types import PathLike
 from hrgis.landscape.crs import same_crs
 
@@ -70,6 +72,10 @@ def _read_layer(file: Path, path: Path, layer: str | None) -> gpd.GeoDataFrame:
         if layer is not None and layer not in layers:
             raise InputError(f"{path} has no layer {layer!r}. {suggest(layer, layers)}")
         return gpd.read_file(file, layer=layer or layers[0])
+    except shapely.errors.GEOSException as error:
+        raise InputError(
+            f"{path} has a broken shape ({error}). Mend it, in QGIS with 'Fix geometries'."
+        ) from None
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise InputError(
             f"{path} cannot be read as a vector file ({error}). Save it as a GeoPackage, "
@@ -81,13 +87,20 @@ def read_shapes(source: PathLike | gpd.GeoDataFrame, crs: CRS | None) -> gpd.Geo
     """The features that have a shape, flat, valid and in `crs`."""
     name = str(source) if isinstance(source, str | os.PathLike) else "The GeoDataFrame"
     features = read_vector(source)
-    features = features[~(features.geometry.isna() | features.geometry.is_empty)]
     if features.empty:
         raise InputError(f"{name} has no features. In QGIS, save the layer's edits first.")
+    shapeless = features.geometry.isna() | features.geometry.is_empty
+    if shapeless.all():
+        raise InputError(f"No feature of {name} has a shape that can be read. Export it again.")
+    if shapeless.any():
+        warn(f"{shapeless.sum():,} feature(s) of {name} have no readable shape, and are left out.")
+    features = features[~shapeless]
     if crs is not None and not same_crs(features.crs, crs):
         if features.crs is None:
             raise InputError(f"{name} has no CRS. Assign one, in QGIS with 'Assign projection'.")
         features = features.to_crs(crs)
-    if not all(abs(edge) < float("inf") for edge in features.total_bounds):
-        raise InputError(f"{name} has coordinates that do not fit its CRS. Assign the right one.")
+    if not np.isfinite(shapely.get_coordinates(features.geometry.to_numpy())).all():
+        raise InputError(
+            f"{name} has coordinates that are missing or do not fit its CRS. Check it."
+        )
     return features.set_geometry(features.geometry.force_2d().make_valid())
